@@ -1,0 +1,51 @@
+"""Difference-of-convex algorithms for quadratic programs and sum-of-squares clustering.
+
+Names are imported on first use, so that the command line starts without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dcexp.errors import DcexpError, DcexpWarning
+
+if TYPE_CHECKING:
+    from dcexp.clustering.certificate import certify_clustering as certify_clustering
+    from dcexp.clustering.exact import cluster_exactly as cluster_exactly
+    from dcexp.clustering.solve import cluster as cluster
+    from dcexp.dc.outcome import Status as Status
+    from dcexp.dc.outcome import Verdict as Verdict
+    from dcexp.dc.program import DCProgram as DCProgram
+    from dcexp.dc.program import solve_dc as solve_dc
+    from dcexp.qp.certificate import certify_qp as certify_qp
+    from dcexp.qp.files import read_qp as read_qp
+    from dcexp.qp.problem import QuadraticProgram as QuadraticProgram
+    from dcexp.qp.solve import solve_qp as solve_qp
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "DCProgram": "dc.program",
+    "QuadraticProgram": "qp.problem",
+    "Status": "dc.outcome",
+    "Verdict": "dc.outcome",
+    "certify_clustering": "clustering.certificate",
+    "certify_qp": "qp.certificate",
+    "cluster": "clustering.solve",
+    "cluster_exactly": "clustering.exact",
+    "read_qp": "qp.files",
+    "solve_dc": "dc.program",
+    "solve_qp": "qp.solve",
+}
+__all__ = ["DcexpError", "DcexpWarning"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dcexp' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"dcexp.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""The DC iteration, and what all solvers share: statuses, traces, the clock and checks."""

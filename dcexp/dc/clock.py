@@ -1,0 +1,70 @@
+"""A clock that stands still while numba compiles, so that times and limits mean the algorithm."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from numba.core import event
+
+
+class _Pauses(event.Listener):
+    """Adds up the time for which numba's compiler lock is held, by however many threads."""
+
+    def __init__(self) -> None:
+        self.total = 0.0
+        self.watcher: Callable[[bool], None] = lambda paused: None
+        self._depth = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def on_start(self, _: event.Event) -> None:
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self._since = time.perf_counter()
+                self.watcher(True)
+
+    def on_end(self, _: event.Event) -> None:
+        with self._lock:
+            if self._depth == 1:
+                self.total += time.perf_counter() - self._since
+            self._depth -= 1
+            if self._depth == 0:
+                self.watcher(False)
+
+    def now(self) -> float:
+        return (self._since if self._depth else time.perf_counter()) - self.total
+
+
+_pauses = _Pauses()
+event.register("numba:compiler_lock", _pauses)
+
+
+def watch_pauses(watcher: Callable[[bool], None]) -> None:
+    """Call `watcher(True)` whenever the clock stops, and `watcher(False)` when it goes on."""
+    _pauses.watcher = watcher
+
+
+class Clock:
+    """Seconds since its creation, against an optional limit."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.limit = math.inf if limit is None else limit
+        self._start = _pauses.now()
+
+    @property
+    def elapsed(self) -> float:
+        return _pauses.now() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return self.limit - self.elapsed
+
+    @property
+    def limited(self) -> bool:
+        return self.limit < math.inf
+
+    @property
+    def expired(self) -> bool:
+        return self.limited and self.remaining <= 0

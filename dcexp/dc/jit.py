@@ -1,0 +1,49 @@
+"""The decorator of compiled kernels."""
+
+import inspect
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Sums keep their order, so equal inputs give equal bits in any lane."""
+    return _compile(function, fastmath={"contract"})
+
+
+def reducing_kernel(function: Function) -> Function:
+    """Like `kernel`, but sums may be reordered, which lets a reduction use vector registers."""
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def _compile(function: Any, fastmath: set[str]) -> Any:
+    # numba refreshes its cache when a kernel's own file changes, but not when the file of a kernel
+    # that it calls does. The cache is filed by name, so the name carries a stamp of those files.
+    files = {inspect.getfile(function)}
+    for value in function.__globals__.values():
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            files |= value.source_files
+    function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
+    options = {
+        "nogil": True,
+        "fastmath": fastmath,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+    }
+    try:
+        compiled = cast(Any, numba.njit)(function, cache=True, **options)
+    except RuntimeError:  # no folder is writable
+        compiled = cast(Any, numba.njit)(function, **options)
+    compiled.source_files = files
+    return compiled
+
+
+@cache
+def _checksum(file: str) -> int:
+    return zlib.crc32(Path(file).read_bytes())

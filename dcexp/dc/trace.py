@@ -1,0 +1,95 @@
+"""The history of a run, and the rate of convergence that it shows."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcexp.dc.checks import Array
+
+_FEWEST_TERMS = 6
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Estimates from the later half of a trace.
+
+    `q_linear` is the largest ratio of successive errors there, and `r_linear` the ratio of the
+    geometric sequence that fits them best. Each is None unless it shows linear convergence.
+    """
+
+    kind: Literal["linear", "finite", "not_linear", "too_short"]
+    q_linear: float | None = None
+    r_linear: float | None = None
+
+    def __str__(self) -> str:
+        if self.kind != "linear":
+            return {
+                "finite": "finite convergence",
+                "not_linear": "no linear convergence",
+                "too_short": "too few steps to estimate a rate",
+            }[self.kind]
+        q_part = "not Q-linear" if self.q_linear is None else f"Q-linear rate {self.q_linear:.4g}"
+        return f"{q_part}, R-linear rate {self.r_linear:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The iterates x⁰ … xˢ, f at each, and the dual value D(yᵏ) of each of the s steps.
+
+    `dual` is None for methods whose steps are not DC steps.
+    """
+
+    iterates: Array
+    primal: Array
+    dual: Array | None = None
+
+    @property
+    def moves(self) -> Array:
+        """‖xᵏ⁺¹ − xᵏ‖ for each step."""
+        return np.linalg.norm(np.diff(self._flat, axis=0), axis=1)
+
+    def distances(self, limit: ArrayLike) -> Array:
+        """‖xᵏ − limit‖ for each iterate."""
+        return np.linalg.norm(self._flat - np.ravel(limit), axis=1)
+
+    def rates(self, limit: ArrayLike | None = None) -> Rates:
+        """Rates of the distances to `limit`, or without it of the moves.
+
+        The moves shrink at the rate of the distances. Taking the last iterate for the limit would
+        instead bend the end of the sequence.
+        """
+        errors = self.moves if limit is None else self.distances(limit)
+        return estimate_rates(errors, size=float(np.abs(self._flat[-1]).max(initial=0)))
+
+    @property
+    def _flat(self) -> Array:
+        return self.iterates.reshape(len(self.iterates), -1)
+
+
+def estimate_rates(errors: Array, size: float) -> Rates:
+    """Classify a sequence of errors of iterates whose entries are as large as `size`."""
+    lost = np.flatnonzero(errors <= _ROUNDING * size)
+    if len(lost):
+        errors = errors[: lost[0]]
+        # A linear sequence sinks into rounding error by degrees; a finite one drops into it.
+        if len(errors) == 0 or errors[-1] > 1e4 * _ROUNDING * size > 0:
+            return Rates("finite")
+        if size == 0 and errors[-1] > 1e-150:
+            return Rates("finite")
+    if len(errors) < _FEWEST_TERMS:
+        return Rates("too_short")
+    tail = np.log(errors[len(errors) // 2 :])
+    slope, early, late = map(_slope, (tail, tail[: len(tail) // 2 + 1], tail[len(tail) // 2 :]))
+    # Errors like k⁻ᵖ fit a line over any short stretch, but its slope flattens as 1/k.
+    flattening = len(tail) >= 10 and slope > np.log(0.8) and late > 0.8 * early
+    if slope > -1e-12 or flattening:
+        return Rates("not_linear")
+    ratio = float(np.exp(np.diff(tail).max()))
+    return Rates("linear", ratio if ratio < 1 else None, float(np.exp(slope)))
+
+
+def _slope(values: Array) -> float:
+    return float(np.polyfit(np.arange(len(values)), values, 1)[0])

@@ -1,0 +1,1 @@
+"""Quadratic programs: the problem, its files, the algorithms and the certificate."""

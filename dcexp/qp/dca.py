@@ -1,0 +1,76 @@
+"""Algorithms A and B of the thesis: one DC iteration, with the two splittings of `splitting`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.iteration import iterate
+from dcexp.dc.outcome import Halt, Status
+from dcexp.dc.trace import Trace
+from dcexp.qp import rays
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import QPResult, Settings
+from dcexp.qp.splitting import Splitting, split
+from dcexp.qp.steps import Stepper
+
+DEFAULT_MAX_STEPS = 10_000
+
+
+def projection(problem: QuadraticProgram, x0: Array, settings: Settings) -> QPResult:
+    """Algorithm A: x⁺ is the projection of x − (Qx + q)/ρ on the feasible set."""
+    return descend(split(problem, settings.rho, proximal=False), x0, settings)
+
+
+def proximal(problem: QuadraticProgram, x0: Array, settings: Settings) -> QPResult:
+    """Algorithm B: x⁺ minimises f(z) + ½ρ‖z − x‖² over the feasible set."""
+    return descend(split(problem, settings.rho, proximal=True), x0, settings)
+
+
+def descend(
+    splitting: Splitting,
+    x0: Array,
+    settings: Settings,
+    extend: Callable[[Array, Array], Array] | None = None,
+) -> QPResult:
+    """Take DC steps from x0 until one moves by at most `settings.tol`."""
+    problem, clock = splitting.problem, Clock(settings.time_limit)
+    stepper = Stepper(splitting, settings.subproblem, x0, clock)
+    max_steps = settings.max_steps or DEFAULT_MAX_STEPS
+    recorder = _Recorder(splitting, stepper.step)
+    if settings.trace or extend:
+        step = recorder.step if settings.trace else stepper.step
+        x, steps, status, message, move = iterate(step, x0, settings.tol, max_steps, clock, extend)
+    else:
+        x, steps, status, message, move = stepper.run(x0, settings.tol, max_steps)
+
+    if status != Status.CONVERGED and move is not None and steps:
+        try:
+            rays.halt_if_escaping(problem, x, move, x - x0)
+        except Halt as halt:
+            status, message = halt.status, halt.message
+    trace = recorder.trace(x) if settings.trace else None
+    return QPResult.at(problem, x, steps, status, message, rho=splitting.rho, trace=trace)
+
+
+class _Recorder:
+    """Keeps each step's start and its dual value, D = f(x⁺) + ½(x⁺ − x)ᵀQ₂(x⁺ − x)."""
+
+    def __init__(self, splitting: Splitting, step: Callable[[Array], Array]) -> None:
+        self._splitting, self._step = splitting, step
+        self._starts: list[Array] = []
+        self._dual: list[float] = []
+
+    def step(self, x: Array) -> Array:
+        following = self._step(x)
+        move, problem = following - x, self._splitting.problem
+        excess = 0.5 * move @ self._splitting.times_Q2(move)
+        self._starts.append(x)
+        self._dual.append(problem.objective(following) + problem.sign * excess)
+        return following
+
+    def trace(self, last: Array) -> Trace:
+        iterates = np.array([*self._starts, last])
+        primal = np.array([self._splitting.problem.objective(x) for x in iterates])
+        return Trace(iterates, primal, np.array(self._dual))

@@ -1,0 +1,93 @@
+"""Matrices that may be dense or sparse, in Python and in kernels."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from dcexp.dc import checks
+from dcexp.dc.checks import Array, Indices
+from dcexp.dc.jit import kernel
+from dcexp.dc.vectors import add_multiple
+from dcexp.errors import DcexpError
+
+Matrix = Any  # a C-ordered array, or a CSR array with sorted indices
+Rows = tuple[Indices, Indices, Array]  # CSR's three arrays; a full row needs no column indices
+
+MAX_DENSE_ENTRIES = 5000**2
+MAX_DIMENSION = 10**7
+
+
+def checked(value: Any, name: str) -> Matrix:
+    """A finite copy of `value`, sparse if it was sparse."""
+    if not sp.issparse(value):
+        return checks.finite(np.atleast_2d(checks.real_array(value, name)), name)
+    if max(value.shape) > MAX_DIMENSION:
+        raise DcexpError(f"{name} has shape {value.shape}; the limit is {MAX_DIMENSION:,} a side")
+    matrix = sp.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, copy=True)
+    matrix.data = checks.real_array(matrix.data, name, copy=False)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        entries, bad = matrix.tocoo(), np.argmin(np.isfinite(matrix.data))
+        place = f"{name}[{entries.row[bad]}, {entries.col[bad]}]"
+        raise DcexpError(f"{place} is {matrix.data[bad]}, and must be finite")
+    return matrix
+
+
+def require_dense_size(rows: int, columns: int) -> None:
+    if rows * columns > MAX_DENSE_ENTRIES:
+        raise DcexpError(
+            f"a dense {rows:,} × {columns:,} matrix is beyond the limit of "
+            f"{MAX_DENSE_ENTRIES:,} entries"
+        )
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def largest_in_rows(matrix: Matrix) -> Array:
+    """The largest magnitude in each row."""
+    if 0 in matrix.shape:
+        return np.zeros(matrix.shape[0])
+    return dense(abs(matrix).max(axis=1)).ravel()
+
+
+def reciprocal(values: Array) -> Array:
+    """1/values, and 1 where a value is 0: the factors that normalise rows or columns."""
+    return 1 / np.where(values > 0, values, 1)
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
+    """diag(rows) · matrix · diag(columns)"""
+    product = matrix * rows[:, None] if columns is None else matrix * rows[:, None] * columns
+    return sp.csr_array(product) if sp.issparse(product) else product
+
+
+def as_rows(matrix: Matrix) -> Rows:
+    if sp.issparse(matrix):
+        return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+    height, width = matrix.shape
+    return np.arange(0, height * width + 1, width), np.empty(0, np.int64), matrix.ravel()
+
+
+@kernel
+def add_row(target: Array, factor: float, matrix: Rows, row: int) -> None:
+    starts, columns, values = matrix
+    start, stop = starts[row], starts[row + 1]
+    if stop - start == len(target):
+        add_multiple(target, factor, values[start:stop])
+    else:
+        for entry in range(start, stop):
+            target[columns[entry]] += factor * values[entry]
+
+
+@kernel
+def set_gradient(gradient: Array, Q: Rows, q: Array, x: Array) -> None:
+    """gradient ← Qx + q, for a symmetric Q."""
+    for i in range(len(x)):
+        gradient[i] = q[i]
+    for i in range(len(x)):
+        if x[i] != 0:
+            add_row(gradient, x[i], Q, i)

@@ -1,0 +1,186 @@
+"""The quadratic program."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from dcexp.dc import checks
+from dcexp.dc.checks import Array
+from dcexp.errors import DcexpError, notify
+from dcexp.qp import matrices, spectrum
+from dcexp.qp.matrices import Matrix
+
+_INFINITE_BOUND = 1e20  # as model files and most solvers have it
+
+
+class QuadraticProgram:
+    """Minimise ½xᵀQx + qᵀx + constant subject to lower ≤ Ax ≤ upper and lb ≤ x ≤ ub.
+
+    Q and A may be sparse. A bound is one number or one for each entry, and None means no bound.
+    The data are copied, and must not be changed afterwards: facts about them are cached.
+
+    With `sense="max"` the function is maximised. The attributes `Q` and `q` always describe a
+    minimisation, so they are then negated, while `objective` and `constant` keep the given sense.
+    """
+
+    def __init__(
+        self,
+        Q: Any,
+        q: ArrayLike,
+        A: Any = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        *,
+        constant: float = 0.0,
+        sense: str = "min",
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.sense = checks.one_of(sense, "sense", ("min", "max"))
+        self.sign = 1.0 if sense == "min" else -1.0
+        self.constant = checks.number(constant, "constant")
+        self.Q: Matrix = _symmetric(matrices.checked(Q, "Q"))
+        self.Q *= self.sign
+        self.n: int = self.Q.shape[0]
+        self.q = self.sign * self.point(q, "q")
+
+        self.A: Matrix = np.zeros((0, self.n)) if A is None else matrices.checked(A, "A")
+        if 0 in self.A.shape:
+            self.A = np.zeros((0, self.n))
+        if self.A.shape[1:] != (self.n,):
+            raise DcexpError(f"A has shape {self.A.shape}, but Q has shape {self.Q.shape}")
+        self.m: int = self.A.shape[0]
+
+        rows = "there is no A" if A is None else f"A has shape {self.A.shape}"
+        columns = f"Q has shape {self.Q.shape}"
+        self.lower, self.upper = _interval(lower, upper, ("lower", "upper"), self.m, rows)
+        self.lb, self.ub = _interval(lb, ub, ("lb", "ub"), self.n, columns)
+        # Bounds and rows in one list, as `activities` orders them.
+        self.floors = np.concatenate([self.lb, self.lower])
+        self.ceilings = np.concatenate([self.ub, self.upper])
+
+        self.names = None if names is None else tuple(map(str, names))
+        if self.names is not None and len(self.names) != self.n:
+            raise DcexpError(f"there are {len(self.names)} names, but {columns}")
+
+    def __repr__(self) -> str:
+        return f"<QuadraticProgram: {self.sense}, {self.n} variables, {self.m} rows>"
+
+    def point(self, value: Any, name: str) -> Array:
+        """`value` as a checked copy with one entry for each variable."""
+        array = checks.vector(value, name, self.n, f"Q has shape {self.Q.shape}")
+        return checks.finite(array, name)
+
+    def value(self, x: Array) -> float:
+        """f(x) = ½xᵀQx + qᵀx, which the algorithms minimise."""
+        return float(x @ (0.5 * (self.Q @ x) + self.q))
+
+    def objective(self, x: ArrayLike) -> float:
+        """The objective in the problem's own sense, with its constant."""
+        return self.sign * self.value(np.asarray(x, dtype=float)) + self.constant
+
+    def gradient(self, x: Array) -> Array:
+        return self.Q @ x + self.q
+
+    def activities(self, x: Array) -> Array:
+        """x and then Ax: all that has bounds."""
+        return np.concatenate([x, self.A @ x]) if self.m else x
+
+    def violation(self, x: ArrayLike) -> float:
+        """The most by which x breaks a constraint."""
+        activities = self.activities(np.asarray(x, dtype=float))
+        return float(
+            np.maximum(self.floors - activities, activities - self.ceilings).max(initial=0)
+        )
+
+    def variable_names(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{i + 1}" for i in range(self.n))
+
+    def without_caches(self) -> "QuadraticProgram":
+        """The same problem with nothing computed yet, so that a timing includes it all."""
+        fresh = object.__new__(type(self))
+        vars(fresh).update({k: v for k, v in vars(self).items() if not hasattr(type(self), k)})
+        return fresh
+
+    @cached_property
+    def spectrum(self) -> tuple[float, float]:
+        """λ₁ and λₙ, the extreme eigenvalues of Q."""
+        return spectrum.extremes(self.Q)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether f is convex in the variables that are not fixed."""
+        moving = self.lb < self.ub
+        return spectrum.is_semidefinite(self.Q if moving.all() else self.Q[moving][:, moving])
+
+    @cached_property
+    def is_boxed(self) -> bool:
+        """Whether every variable has two finite bounds."""
+        return bool(np.isfinite(self.ub - self.lb).all())
+
+    @cached_property
+    def magnitudes(self) -> tuple[Matrix, Matrix]:
+        """|Q| and |A|, entry by entry."""
+        return abs(self.Q), abs(self.A)
+
+    @cached_property
+    def row_factors(self) -> Array:
+        """What each row of A is multiplied by to make its largest entry 1."""
+        return matrices.reciprocal(matrices.largest_in_rows(self.A))
+
+    @cached_property
+    def extent(self) -> float:
+        """The largest length that the constraints mention, or failing them the objective."""
+        lengths = np.abs([self.floors, self.ceilings])
+        if self.m:
+            lengths[:, self.n :] *= self.row_factors
+        if extent := lengths.max(where=lengths < np.inf, initial=0):
+            return float(extent)
+        curvature, slope = self.magnitudes[0].max(), np.abs(self.q).max()
+        return float(slope / curvature) if slope and curvature else 1.0
+
+    @property
+    def unit(self) -> float:
+        """The length that tolerances refer to near 0: it is 1 unless the problem is smaller."""
+        return min(1.0, self.extent)
+
+
+def _symmetric(Q: Matrix) -> Matrix:
+    if Q.ndim != 2 or Q.shape[0] != Q.shape[1] or Q.shape[0] == 0:
+        raise DcexpError(f"Q has shape {Q.shape}, and must be square and not empty")
+    asymmetry = abs(Q - Q.T).max()
+    if asymmetry == 0:
+        return Q
+    if asymmetry > 1e-12 * abs(Q).max():
+        notify("Q is not symmetric; using (Q + Qᵀ)/2, which gives the same objective")
+    return matrices.checked((Q + Q.T) / 2, "Q")
+
+
+def _interval(
+    low: Any, high: Any, names: tuple[str, str], length: int, because: str
+) -> tuple[Array, Array]:
+    low = _bound(low, names[0], length, because, -np.inf)
+    high = _bound(high, names[1], length, because, np.inf)
+    if (low > high).any():
+        i = np.argmax(low > high)
+        raise DcexpError(f"{names[0]}[{i}] = {low[i]:g} is above {names[1]}[{i}] = {high[i]:g}")
+    return low, high
+
+
+def _bound(value: Any, name: str, length: int, because: str, absent: float) -> Array:
+    if value is None:
+        return np.full(length, absent)
+    if isinstance(value, list | tuple):
+        value = [absent if entry is None else entry for entry in value]
+    array = checks.real_array(matrices.dense(value) if sp.issparse(value) else value, name)
+    if array.ndim == 0 and length:
+        array = np.full(length, array)
+    array = checks.vector(array, name, length, because)
+    array[array * np.sign(absent) >= _INFINITE_BOUND] = absent
+    checks.finite(np.where(array == absent, 0, array), name)
+    return array

@@ -1,0 +1,107 @@
+"""Lines from a point: how far they stay feasible, and whether f falls along them for ever."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from dcexp.dc.checks import Array
+from dcexp.dc.outcome import Halt, Status
+from dcexp.qp.problem import QuadraticProgram
+
+_NOISE = 1e-9
+
+
+class Unbounded(Halt):
+    """f falls without bound along a feasible ray from x."""
+
+    def __init__(self, x: Array) -> None:
+        super().__init__(Status.UNBOUNDED, "the objective improves without bound along a ray")
+        self.x = x
+
+
+def reach(problem: QuadraticProgram, x: Array, direction: Array, slack: float = 0) -> float:
+    """The largest t for which x + t·direction is feasible, with each limit eased by `slack`.
+
+    The slack keeps a constraint that the direction follows, up to a solver's error, from
+    stopping it at once.
+    """
+    rates, activities = problem.activities(direction), problem.activities(x)
+    room = np.maximum(
+        np.where(rates > 0, problem.ceilings - activities, activities - problem.floors), 0
+    )
+    room += slack / np.concatenate([np.ones(problem.n), problem.row_factors])
+    with np.errstate(over="ignore"):
+        return float((room[rates != 0] / np.abs(rates[rates != 0])).min(initial=np.inf))
+
+
+def line_search(problem: QuadraticProgram, x: Array, direction: Array, longest: float) -> float:
+    """The t in [0, longest] that minimises f(x + t·direction). Halts if f has no bound there."""
+    slope = float(problem.gradient(x) @ direction)
+    curvature = float(direction @ (problem.Q @ direction))
+    if longest == np.inf:
+        halt_if_ray(problem, x, direction)
+    if curvature > 0:
+        return min(max(-slope / curvature, 0.0), longest)
+    return longest if longest < np.inf and slope + 0.5 * longest * curvature < 0 else 0.0
+
+
+def halt_if_ray(problem: QuadraticProgram, x: Array, direction: Array) -> None:
+    """Halt if the data confirm that f falls for ever from the feasible x along `direction`."""
+    d = _receding(problem, direction, _NOISE)
+    if d is None:
+        return
+    abs_Q, abs_d = problem.magnitudes[0], np.abs(d)
+    curvature, curvature_size = d @ (problem.Q @ d), abs_d @ (abs_Q @ abs_d)
+    slope, slope_size = problem.gradient(x) @ d, (abs_Q @ np.abs(x) + np.abs(problem.q)) @ abs_d
+    flat = curvature <= 1e-15 * curvature_size
+    if curvature < -1e-8 * curvature_size or (flat and slope < -1e-8 * slope_size):
+        raise Unbounded(x)
+
+
+def halt_if_linear_ray(problem: QuadraticProgram, x: Array) -> None:
+    """Halt if some feasible ray has Qd = 0 and qᵀd < 0: the only way for a convex f to fall for
+    ever."""
+    if problem.is_boxed or not problem.q.any():
+        return
+    from dcexp.qp.linear import linear_program
+
+    cone, zeros = recession_program(problem), np.zeros(problem.n)
+    direction = linear_program(
+        problem.q / np.abs(problem.q).max(),
+        sp.vstack([sp.csr_array(cone.A), sp.csr_array(problem.Q)], format="csr"),
+        np.concatenate([cone.lower, zeros]),
+        np.concatenate([cone.upper, zeros]),
+        cone.lb,
+        cone.ub,
+    )
+    if direction is not None:
+        halt_if_ray(problem, x, direction)
+
+
+def halt_if_escaping(problem: QuadraticProgram, x: Array, *headings: Array) -> None:
+    """Halt if an iteration that has not converged is on its way along a ray."""
+    if not problem.is_boxed and any(_receding(problem, d, 1e-2) is not None for d in headings):
+        for heading in headings:
+            halt_if_ray(problem, x, heading)
+        halt_if_linear_ray(problem, x)
+
+
+def recession_program(problem: QuadraticProgram) -> QuadraticProgram:
+    """min ½dᵀQd over the directions of feasible rays, within [−1, 1]ⁿ."""
+    limits = (problem.lower, problem.upper, problem.lb, problem.ub)
+    lower, upper, lb, ub = (np.where(np.isfinite(limit), 0, limit) for limit in limits)
+    return QuadraticProgram(
+        problem.Q, np.zeros(problem.n), problem.A, lower, upper, lb.clip(-1), ub.clip(max=1)
+    )
+
+
+def _receding(problem: QuadraticProgram, direction: Array, tolerance: float) -> Array | None:
+    """The direction, normalised and cleaned of noise, if no constraint limits it."""
+    d = direction * np.isinf(np.where(direction > 0, problem.ub, problem.lb))
+    size = np.abs(d).max()
+    if not 0 < size < np.inf:
+        return None
+    d = np.where(np.abs(d) > _NOISE * size, d / size, 0)
+    rates = problem.A @ d
+    limited = np.isfinite(np.where(rates > 0, problem.upper, problem.lower))
+    blocked = limited & (np.abs(rates) > tolerance * (problem.magnitudes[1] @ np.abs(d)))
+    return None if blocked.any() else d

@@ -1,0 +1,84 @@
+"""What goes into an algorithm for quadratic programs, and what comes out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcexp.dc import checks
+from dcexp.dc.checks import Array
+from dcexp.dc.outcome import Status
+from dcexp.dc.trace import Trace
+from dcexp.qp.kkt import FirstOrder, first_order
+from dcexp.qp.problem import QuadraticProgram
+
+BACKENDS = ("auto", "osqp", "daqp")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `solve_qp`, checked."""
+
+    rho: float | None = None
+    tol: float = 1e-6
+    max_steps: int | None = None
+    seed: int = 0
+    time_limit: float | None = None
+    target: float | None = None
+    subproblem: str = "auto"
+    threads: int = 1
+    trace: bool = False
+
+    def __post_init__(self) -> None:
+        checks.stopping_rules(checks.number(self.tol, "tol"), self.max_steps, self.time_limit)
+        checks.whole(self.seed, "seed", least=0)
+        checks.whole(self.threads, "threads", least=1)
+        checks.one_of(self.subproblem, "subproblem", BACKENDS)
+        if self.rho is not None:
+            checks.number(self.rho, "rho", above=0)
+        if self.target not in (None, math.inf, -math.inf):
+            checks.number(self.target, "target")
+
+
+@dataclass(frozen=True, eq=False)
+class QPResult:
+    """`objective` is in the problem's own sense. It and the residuals are recomputed from x.
+
+    An infeasible problem has NaN for all of these. An unbounded one has an infinite objective,
+    and x is a feasible point on the way. `is_global` is true only for a solved convex problem.
+    """
+
+    x: Array
+    objective: float
+    steps: int
+    status: Status
+    kkt_residual: float
+    violation: float
+    rho: float | None = None
+    is_global: bool = False
+    message: str = ""
+    trace: Trace | None = None
+
+    @classmethod
+    def at(
+        cls,
+        problem: QuadraticProgram,
+        x: Array,
+        steps: int,
+        status: Status,
+        message: str = "",
+        *,
+        state: FirstOrder | None = None,
+        rho: float | None = None,
+        is_global: bool = False,
+        trace: Trace | None = None,
+    ) -> "QPResult":
+        """The result at x. `state` saves working out its first-order conditions again."""
+        if status == Status.INFEASIBLE:
+            x, objective, residuals = np.full(problem.n, np.nan), np.nan, (np.nan, np.nan)
+        elif status == Status.UNBOUNDED:
+            objective, residuals = -problem.sign * np.inf, (np.nan, problem.violation(x))
+        else:
+            state = state or first_order(problem, x)
+            objective, residuals = problem.objective(x), (state.residual, state.violation)
+        return cls(x, objective, steps, status, *residuals, rho, is_global, message, trace)

@@ -1,0 +1,114 @@
+"""`search`: the best point that a fixed amount of work, or of time, can find.
+
+Independent walks descend from perturbations of their good points: by coordinate moves on a box
+(`box`), along the edges of a small polyhedron (`edges`), and by DC steps on a large one (`sparse`).
+The best point is then polished, and moved off any saddle that the certificate finds.
+"""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from dcexp.dc import draws
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.outcome import Halt, Status
+from dcexp.dc.trace import Trace
+from dcexp.qp import rays
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import QPResult, Settings
+from dcexp.qp.search.convex import solve_convex
+from dcexp.qp.search.finish import finish
+from dcexp.qp.search.kinds import kind_of_walk
+from dcexp.qp.search.unbounded import halt_if_unbounded
+from dcexp.qp.search.walk import Walk
+
+
+def search(problem: QuadraticProgram, x0: Array, settings: Settings) -> QPResult:
+    clock = Clock(settings.time_limit)
+    walks: list[Walk] = []
+    try:
+        if problem.is_convex:
+            result = solve_convex(problem, x0, settings, clock)
+        else:
+            result = _search_nonconvex(problem, x0, settings, clock, walks)
+    except Halt as halt:
+        x = halt.x if isinstance(halt, rays.Unbounded) else x0
+        result = QPResult.at(problem, x, _descents(walks), halt.status, halt.message)
+    return replace(result, trace=_trace(problem, x0, walks, result)) if settings.trace else result
+
+
+def _search_nonconvex(
+    problem: QuadraticProgram, x0: Array, settings: Settings, clock: Clock, walks: list[Walk]
+) -> QPResult:
+    if not problem.is_boxed:
+        halt_if_unbounded(problem, x0, settings, clock)
+    target = -math.inf
+    if settings.target is not None:
+        target = problem.sign * (settings.target - problem.constant)
+    best = _explore(problem, x0, settings, clock, target, walks)
+    x, state = finish(problem, best.x, settings, clock, thorough=best.value > target)
+    if state.is_kkt:
+        status = Status.CONVERGED
+    else:
+        status = Status.TIME_LIMIT if clock.expired else Status.STEP_LIMIT
+    return QPResult.at(problem, x, _descents(walks), status, state=state)
+
+
+def _explore(
+    problem: QuadraticProgram,
+    x0: Array,
+    settings: Settings,
+    clock: Clock,
+    target: float,
+    walks: list[Walk],
+) -> Walk:
+    """Run the walks, adding each to `walks`, and return the one with the best point.
+
+    Their number and length do not depend on the threads, so neither does the answer. Under a
+    time limit, instead, each thread keeps one walk going.
+    """
+    kind = kind_of_walk(problem)
+    count = min(settings.threads if clock.limited else kind.WALKS, settings.max_steps or 2**62)
+    share = settings.max_steps // count if settings.max_steps else 2**62
+    stop = threading.Event() if settings.threads > 1 else None
+
+    def run(index: int) -> Walk:
+        walk = kind(problem, x0, draws.stream(settings.seed, index), settings, clock)
+        walks.append(walk)
+        try:
+            while True:
+                walk.advance(target, share - walk.descents)
+                over = clock.expired if clock.limited else walk.effort >= 1
+                if over or walk.value <= target or walk.descents >= share:
+                    return walk
+                if stop and stop.is_set():
+                    return walk
+        finally:
+            if stop and walk.value <= target:
+                stop.set()
+
+    if stop is None:
+        done = [run(0)]
+        while len(done) < count and done[-1].value > target:
+            done.append(run(len(done)))
+    else:
+        with ThreadPoolExecutor(settings.threads) as pool:
+            try:
+                done = list(pool.map(run, range(count)))
+            finally:
+                stop.set()
+    return min(done, key=lambda walk: walk.value)
+
+
+def _descents(walks: list[Walk]) -> int:
+    return sum(walk.descents for walk in walks)
+
+
+def _trace(problem: QuadraticProgram, x0: Array, walks: list[Walk], result: QPResult) -> Trace:
+    records = min(walks, key=lambda walk: walk.value).records if walks else []
+    iterates = np.array([x0, *records, result.x])
+    return Trace(iterates, np.array([problem.objective(x) for x in iterates]))

@@ -1,0 +1,144 @@
+"""Search on a box, by exact coordinate moves under a random force that fades away.
+
+A move minimises f(x + t·eⱼ) + t·T·ξ/widthⱼ over the whole interval, with ξ logistic. Where f is
+concave in xⱼ that chooses an end with Boltzmann's probabilities at temperature T, so lowering T
+anneals. At T = 0 it is plain coordinate descent.
+"""
+
+import math
+
+import numpy as np
+
+from dcexp.dc.checks import Array
+from dcexp.dc.draws import Stream, below, logistic, uniform
+from dcexp.dc.jit import kernel
+from dcexp.dc.vectors import dot
+from dcexp.qp import matrices
+from dcexp.qp.matrices import Rows, add_row, set_gradient
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.search.walk import Walk
+
+Box = tuple[Rows, Array, Array, Array, Array]  # Q, its diagonal, q, lb, ub
+
+_HOTTEST, _COLDEST = 0.5, 0.02  # as shares of what a typical move costs
+_MOST_SWEEPS = 2000
+_VISITS_PER_CALL = 10**6
+
+
+def box_of(problem: QuadraticProgram) -> Box:
+    return (
+        matrices.as_rows(problem.Q),
+        problem.Q.diagonal().copy(),
+        problem.q,
+        problem.lb,
+        problem.ub,
+    )
+
+
+class BoxWalk(Walk):
+    """Anneals again and again, for longer each time, each time from where the last one ended."""
+
+    WALKS = 4
+
+    def set_up(self) -> None:
+        problem, n = self.problem, self.problem.n
+        self._box = box_of(problem)
+        self._current = np.minimum(np.maximum(self.x, problem.lb), problem.ub)
+        self._sweeps = min(max(8.0, n / 1000), 100.0)
+        self._visits = n + problem.Q.size / 50  # the cost of a sweep, in coordinates
+        self._budget = max(min(3e4 * n, 8e6), 100 * n) / self._visits
+
+    def advance(self, target: float, most_descents: int) -> None:
+        box, x, sweeps = self._box, self._current, int(self._sweeps)
+        if self.descents == 0:
+            self.offer(x, descend(box, x, 200 if len(x) < 10**4 else 10))
+            self.descents += 1
+            if self.value <= target or most_descents == 1 or self.clock.expired:
+                return
+        hottest = _temperature(box, x, self.stream)
+        done, time_left = 0, self.clock.remaining
+        while done < sweeps:
+            count = min(sweeps - done, 1 + int(_VISITS_PER_CALL / self._visits))
+            _anneal(box, x, self.stream, hottest, done, count, sweeps)
+            done += count
+            if self.clock.limited:  # cool faster if the time would run out first
+                spent = 1 - self.clock.remaining / time_left if time_left > 0 else 1
+                done = max(done, int(spent * sweeps))
+        self.offer(x, descend(box, x, 200))
+        self.descents += 1
+        self.effort += sweeps / self._budget
+        growth = 1.1 if len(x) < 1000 else 2
+        self._sweeps = min(growth * self._sweeps, _MOST_SWEEPS)
+
+
+@kernel
+def best_value(x: float, slope: float, curvature: float, lb: float, ub: float) -> float:
+    """The lowest point of a parabola through x on [lb, ub], or x if there is none."""
+    if curvature > 0:
+        return min(max(x - slope / curvature, lb), ub)
+    if ub - lb == np.inf:
+        end = lb if slope > 0 else ub
+        return end if slope != 0 and abs(end) < np.inf else x
+    # f(ub) − f(lb) has the sign of the slope at the middle.
+    middle_slope = slope + curvature * (0.5 * (lb + ub) - x)
+    return lb if middle_slope > 0 else ub if middle_slope < 0 or x == ub else lb
+
+
+@kernel
+def width_of(x: float, lb: float, ub: float) -> float:
+    return ub - lb if ub - lb < np.inf else max(abs(x), 1.0)
+
+
+@kernel
+def descend(box: Box, x: Array, most_sweeps: int) -> float:
+    """Exact coordinate descent, in place. Returns f(x)."""
+    Q, diagonal, q, lb, ub = box
+    gradient = np.empty(len(x))
+    set_gradient(gradient, Q, q, x)
+    for _ in range(most_sweeps):
+        moved = False
+        for j in range(len(x)):
+            best = best_value(x[j], gradient[j], diagonal[j], lb[j], ub[j])
+            if abs(best - x[j]) > 1e-12 * abs(best):
+                add_row(gradient, best - x[j], Q, j)
+                x[j], moved = best, True
+        if not moved:
+            break
+    return 0.5 * (dot(gradient, x) + dot(q, x))
+
+
+@kernel
+def _temperature(box: Box, x: Array, stream: Stream) -> float:
+    """A random starting temperature, near what it costs to move a variable across its interval."""
+    Q, diagonal, q, lb, ub = box
+    gradient = np.empty(len(x))
+    set_gradient(gradient, Q, q, x)
+    cost = 0.0
+    for j in range(len(x)):
+        width = width_of(x[j], lb[j], ub[j])
+        cost += width * (abs(gradient[j]) + 0.25 * width * abs(diagonal[j]))
+    if cost == 0:  # a flat point: only the products of variables set a scale
+        for entry in Q[2]:
+            cost += abs(entry) * width_of(x[0], lb[0], ub[0]) ** 2
+    # Now and then a small problem is heated far more, in case its barriers are far higher.
+    leap = 8 * uniform(stream) if len(x) < 1000 and below(stream, 4) == 0 else 0.0
+    return _HOTTEST * math.exp(leap - uniform(stream)) * cost / len(x)
+
+
+@kernel
+def _anneal(
+    box: Box, x: Array, stream: Stream, hottest: float, first: int, count: int, sweeps: int
+) -> None:
+    """Run `count` of the `sweeps` sweeps of one cooling, from sweep `first` on."""
+    Q, diagonal, q, lb, ub = box
+    gradient = np.empty(len(x))
+    set_gradient(gradient, Q, q, x)
+    for sweep in range(first, first + count):
+        temperature = hottest * (_COLDEST / _HOTTEST) ** (sweep / sweeps)
+        for j in range(len(x)):
+            if lb[j] < ub[j]:
+                force = temperature * logistic(stream) / width_of(x[j], lb[j], ub[j])
+                best = best_value(x[j], gradient[j] + force, diagonal[j], lb[j], ub[j])
+                if best != x[j]:
+                    add_row(gradient, best - x[j], Q, j)
+                    x[j] = best

@@ -1,0 +1,63 @@
+"""A convex problem needs one solution, since every KKT point is then a global one."""
+
+import math
+from collections.abc import Iterator
+
+from dcexp.dc import draws
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.outcome import Status
+from dcexp.qp import rays
+from dcexp.qp.kkt import FirstOrder, first_order
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import QPResult, Settings
+from dcexp.qp.search import box
+from dcexp.qp.search.edges import EdgeWalk
+from dcexp.qp.search.finish import finish
+from dcexp.qp.search.polish import ACCURATE, polish
+
+
+def solve_convex(
+    problem: QuadraticProgram, x0: Array, settings: Settings, clock: Clock
+) -> QPResult:
+    """Try the cheapest method first, and the next only if the data do not confirm its point."""
+    found: list[tuple[Array, FirstOrder]] = []
+    for x in _attempts(problem, x0, settings, clock):
+        state = first_order(problem, x)
+        found.append((x, state) if state.error <= ACCURATE else polish(problem, x, state))
+        if found[-1][1].error <= ACCURATE or clock.expired:
+            break
+    x, state = min(found, key=lambda pair: pair[1].error)
+    if state.error > ACCURATE and not clock.expired:
+        x, state = finish(problem, x, settings, clock, thorough=False)
+    if not state.is_kkt:
+        status = Status.TIME_LIMIT if clock.expired else Status.ERROR
+        return QPResult.at(problem, x, 1, status, "the convex problem was not solved", state=state)
+    if state.error > ACCURATE:  # a slight slope is no error if it leads along a ray
+        rays.halt_if_linear_ray(problem, x)
+    message = "the problem is convex, so this solution is global"
+    return QPResult.at(problem, x, 1, Status.CONVERGED, message, state=state, is_global=True)
+
+
+def _attempts(
+    problem: QuadraticProgram, x0: Array, settings: Settings, clock: Clock
+) -> Iterator[Array]:
+    if problem.n * (problem.n + problem.m) <= 100_000:
+        walk = EdgeWalk(problem, x0, draws.stream(0), settings, clock)
+        walk.advance(math.inf, 1)
+        yield walk.x
+    elif problem.m == 0:
+        x = x0.clip(problem.lb, problem.ub)
+        box.descend(box.box_of(problem), x, 500)
+        yield x
+
+    from dcexp.qp.interior import interior_point
+    from dcexp.qp.linear import feasible_point
+
+    x, _, solved = interior_point(problem)
+    if not solved:
+        start = feasible_point(problem)
+        rays.halt_if_linear_ray(problem, start)
+        yield start
+    if math.isfinite(problem.value(x)):
+        yield x

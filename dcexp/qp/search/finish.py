@@ -1,0 +1,60 @@
+"""From a good point to a certified one."""
+
+import numpy as np
+
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.outcome import Halt, Status
+from dcexp.qp import rays
+from dcexp.qp.certificate import judge
+from dcexp.qp.kkt import FirstOrder, first_order
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import Settings
+from dcexp.qp.search.adaptive import Descent
+from dcexp.qp.search.polish import ACCURATE, polish
+
+_MOST_ESCAPES = 20
+
+
+def finish(
+    problem: QuadraticProgram, x: Array, settings: Settings, clock: Clock, thorough: bool
+) -> tuple[Array, FirstOrder]:
+    """Converge from x to rounding error and, if `thorough`, leave any saddle that this ends on."""
+    if (
+        clock.limited
+    ):  # the walks have used the budget, and this little more makes their point count
+        clock = Clock(max(clock.remaining, 0) + 0.02 + 0.05 * clock.limit)
+    x, state = _converge(problem, x, settings, clock)
+    for _ in range(_MOST_ESCAPES if thorough else 0):
+        if clock.expired or not state.is_kkt or (direction := judge(problem, state)[2]) is None:
+            break
+        direction /= np.abs(direction).max()
+        longest = rays.reach(problem, x, direction, 1e-12 * state.lengths.max())
+        escape = x + rays.line_search(problem, x, direction, longest) * direction
+        candidate, found = _converge(problem, escape.clip(problem.lb, problem.ub), settings, clock)
+        if not (found.is_kkt and problem.value(candidate) < problem.value(x)):
+            break
+        x, state = candidate, found
+    return x, state
+
+
+def _converge(
+    problem: QuadraticProgram, x: Array, settings: Settings, clock: Clock
+) -> tuple[Array, FirstOrder]:
+    state = first_order(problem, x)
+    if state.error > ACCURATE:
+        x, state = polish(problem, x, state)
+    if state.error > ACCURATE and not clock.expired:
+        descent = Descent(problem, settings.subproblem, clock)
+        try:
+            candidate = descent.run(
+                x if state.infeasibility <= ACCURATE else descent.project(x), 1000
+            )
+        except Halt as halt:
+            if halt.status in (Status.UNBOUNDED, Status.INFEASIBLE):
+                raise
+            return x, state
+        found = first_order(problem, candidate)
+        if found.is_feasible and (found.error < state.error or not state.is_kkt):
+            return candidate, found
+    return x, state

@@ -1,0 +1,50 @@
+"""What the three kinds of walk have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.draws import Stream
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import Settings
+
+
+class Walk(ABC):
+    """A sequence of local descents that remembers its best point `x`, where f is `value`."""
+
+    WALKS: ClassVar[int]  # how many of this kind make a search
+
+    def __init__(
+        self, problem: QuadraticProgram, x0: Array, stream: Stream, settings: Settings, clock: Clock
+    ) -> None:
+        self.problem, self.stream, self.settings, self.clock = problem, stream, settings, clock
+        self.x, self.value = x0, math.inf
+        self.records: list[Array] = []
+        self.descents = 0
+        self.effort = 0.0  # the share of its fixed amount of work that the walk has done
+        self.set_up()
+
+    @abstractmethod
+    def set_up(self) -> None:
+        """Prepare to start from `x`."""
+
+    @abstractmethod
+    def advance(self, target: float, most_descents: int) -> None:
+        """Do a short stretch of work, which may end early once f ≤ target."""
+
+    def offer_any_feasible_point(self) -> None:
+        """The last resort of a walk that has found no point. Halts if there is none."""
+        if self.value == math.inf:
+            from dcexp.qp.linear import feasible_point
+
+            x = feasible_point(self.problem)
+            self.offer(x, self.problem.value(x))
+
+    def offer(self, x: Array, value: float) -> None:
+        """Keep a copy of the feasible x if it is the best so far."""
+        if -math.inf < value < self.value:
+            self.x, self.value = x.copy(), value
+            if self.settings.trace:
+                self.records.append(self.x)

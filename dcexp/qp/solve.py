@@ -1,0 +1,68 @@
+"""`solve_qp`: the one entrance to the algorithms for quadratic programs."""
+
+from functools import cache
+from pkgutil import resolve_name
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcexp.dc import checks
+from dcexp.errors import DcexpError
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.result import QPResult, Settings
+
+# Named as text, so that only the chosen one is imported, and so that a stored run depends on the
+# code of its own algorithm and no other.
+ALGORITHMS = {
+    "search": "dcexp.qp.search:search",
+    "projection": "dcexp.qp.dca:projection",
+    "proximal": "dcexp.qp.dca:proximal",
+    "boosted": "dcexp.qp.boosted:boosted",
+}
+
+_load = cache(resolve_name)
+
+
+def solve_qp(
+    problem: QuadraticProgram,
+    algorithm: str = "search",
+    rho: float | None = None,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-6,
+    max_steps: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    target: float | None = None,
+    subproblem: str = "auto",
+    *,
+    threads: int = 1,
+    trace: bool = False,
+) -> QPResult:
+    """Solve a quadratic program, convex or not.
+
+    Args:
+        algorithm: `search` looks for the best point. `projection` (A), `proximal` (B) and
+            `boosted` stop at the first KKT point.
+        rho: The splitting's parameter, by default the smallest admissible. Not used by `search`.
+        x0: The start, which need not be feasible. By default, the point within the bounds that is
+            nearest to the origin.
+        tol: A DC iteration stops at a move of this length. `search` solves to rounding error.
+        max_steps: The most DC steps, by default 10,000; for `search`, the most local descents.
+        seed: Fixes the answer of `search`, unless it has a time limit.
+        time_limit: Seconds, compiling aside. `search` spends them all.
+        target: `search` stops once its objective is this good.
+        subproblem: `auto`, `osqp` or `daqp`. All take the same steps.
+        threads: The cores that `search` may use.
+        trace: Keep the iterates, or for `search` the successive best points.
+    """
+    if not isinstance(problem, QuadraticProgram):
+        raise DcexpError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")
+    solver = _load(ALGORITHMS[checks.one_of(algorithm, "algorithm", ALGORITHMS)])
+    settings = Settings(rho, tol, max_steps, seed, time_limit, target, subproblem, threads, trace)
+    return solver(
+        problem, default_start(problem) if x0 is None else problem.point(x0, "x0"), settings
+    )
+
+
+def default_start(problem: QuadraticProgram) -> checks.Array:
+    return np.minimum(np.maximum(problem.lb, 0), problem.ub)

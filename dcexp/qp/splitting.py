@@ -1,0 +1,61 @@
+"""The two ways in which the thesis writes Q = Q₁ − Q₂ with both parts positive semidefinite.
+
+                   Q₁        Q₂        admissible ρ > 0
+    Algorithm A    ρI        ρI − Q    ρ ≥ λₙ
+    Algorithm B    Q + ρI    ρI        ρ > −λ₁
+
+A DC step from x minimises ½zᵀQ₁z + (q − Q₂x)ᵀz over the feasible z.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from dcexp.dc.checks import Array
+from dcexp.errors import DcexpError
+from dcexp.qp.matrices import Matrix
+from dcexp.qp.problem import QuadraticProgram
+
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Splitting:
+    problem: QuadraticProgram
+    rho: float
+    proximal: bool  # Algorithm B
+
+    def Q1(self) -> Matrix:
+        identity = self.rho * sp.eye_array(self.problem.n, format="csr")
+        return self.problem.Q + identity if self.proximal else identity
+
+    def times_Q2(self, x: Array) -> Array:
+        return self.rho * x if self.proximal else self.rho * x - self.problem.Q @ x
+
+
+def smallest_rho(problem: QuadraticProgram, proximal: bool) -> float:
+    """The ρ of the thesis's first row: λₙ or else 0.1 for A, and 0.1 + max(0, −λ₁) for B.
+
+    That 0.1 suits data near 1. It is kept between 10⁻⁵ and 1 times the size of Q, or B would
+    crawl on small data and be singular on large data.
+    """
+    lowest, highest = problem.spectrum
+    size = max(-lowest, highest) or float(np.abs(problem.q).max()) / problem.extent or 1.0
+    margin = min(max(_MARGIN, 1e-5 * size), size)
+    if proximal:
+        return margin + max(0.0, -lowest)
+    return highest if highest > 1e-12 * size else margin
+
+
+def split(problem: QuadraticProgram, rho: float | None, proximal: bool) -> Splitting:
+    """The splitting with a ρ that is checked, or by default the smallest."""
+    if rho is None:
+        return Splitting(problem, smallest_rho(problem, proximal), proximal)
+    lowest, highest = problem.spectrum
+    if proximal and rho <= -lowest:
+        raise DcexpError(f"rho = {rho:g} is not admissible: B needs ρ > −λ₁ = {-lowest:.10g}")
+    # The slack admits a λₙ that the caller computed in another way.
+    if not proximal and rho < highest - 1e-7 * max(-lowest, highest):
+        raise DcexpError(f"rho = {rho:g} is not admissible: A needs ρ ≥ λₙ = {highest:.10g}")
+    return Splitting(problem, float(rho), proximal)

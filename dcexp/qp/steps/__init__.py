@@ -1,0 +1,75 @@
+"""Back ends for the convex subproblem of a DC step. All of them take the same steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from dcexp.dc.checks import Array
+from dcexp.dc.clock import Clock
+from dcexp.dc.iteration import Ending, iterate
+from dcexp.dc.outcome import Halt, Status
+from dcexp.qp.matrices import Matrix
+from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.splitting import Splitting
+from dcexp.qp.steps import compiled
+from dcexp.qp.steps.slab import Slab
+
+Minimiser = Callable[[Array], Array]  # c ↦ argmin ½zᵀHz + cᵀz over the feasible z
+
+_DENSE_UP_TO = 400  # variables, up to which a sparse problem is faster as a dense one
+_DIVERGED = 1e12  # times the size of the data
+
+
+def minimiser(problem: QuadraticProgram, H: Matrix, backend: str, clock: Clock) -> Minimiser:
+    """A library solver, set up once for the positive definite H."""
+    from dcexp.qp.steps.libraries import Daqp, Osqp
+
+    if backend == "auto":
+        return (Daqp if _is_dense(problem) else Osqp)(problem, H, clock).minimise_or_rescue
+    return (Daqp if backend == "daqp" else Osqp)(problem, H, clock).minimise
+
+
+class Stepper:
+    """The DC steps of one splitting. Each step starts from the solution of the one before."""
+
+    def __init__(self, splitting: Splitting, backend: str, x0: Array, clock: Clock) -> None:
+        problem = splitting.problem
+        self._splitting, self._backend, self._clock = splitting, backend, clock
+        self._minimise: Minimiser | None = None
+        self._compiled: compiled.Iteration | None = None
+        pull = np.abs(problem.q).max() / splitting.rho
+        self._horizon = _DIVERGED * max(problem.extent, np.abs(x0).max(), pull)
+        if backend == "auto" and (not splitting.proximal or _is_dense(problem)):
+            slab = Slab.of(problem)
+            self._compiled = slab and compiled.Iteration(splitting, slab, self._horizon)
+
+    def step(self, x: Array) -> Array:
+        if np.abs(x).max() > self._horizon:
+            # If f had a lower bound they would converge (Theorem 2.2, and its like for A).
+            raise Halt(Status.UNBOUNDED, "the iterates diverge")
+        if self._compiled is not None:
+            ending = self._compiled.run(x, 0.0, 1, self._clock)
+            if ending.steps:
+                return ending.x
+            self._compiled = None
+        problem = self._splitting.problem
+        if self._minimise is None:
+            self._minimise = minimiser(problem, self._splitting.Q1(), self._backend, self._clock)
+        return self._minimise(problem.q - self._splitting.times_Q2(x))
+
+    def run(self, x: Array, tol: float, max_steps: int) -> Ending:
+        """The whole iteration. Where the compiled loop gives up, single steps take over."""
+        if self._compiled is None:
+            return iterate(self.step, x, tol, max_steps, self._clock)
+        first = self._compiled.run(x, tol, max_steps, self._clock)
+        if first.status != Status.ERROR:
+            return first
+        rest = iterate(self.step, first.x, tol, max_steps - first.steps, self._clock)
+        move = rest.move if rest.steps else first.move
+        return rest._replace(steps=first.steps + rest.steps, move=move)
+
+
+def _is_dense(problem: QuadraticProgram) -> bool:
+    sparse = sp.issparse(problem.Q) or sp.issparse(problem.A)
+    return not sparse or (problem.n <= _DENSE_UP_TO and problem.m <= 10 * _DENSE_UP_TO)
