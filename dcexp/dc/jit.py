@@ -22,20 +22,22 @@ def reducing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
 
-def _compile(function: Any, fastmath: set[str]) -> Any:
+def inline_kernel(function: Function) -> Function:
+    """Like `kernel`, for a body so short that a call would cost as much."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def _compile(function: Any, **options: Any) -> Any:
     # numba refreshes its cache when a kernel's own file changes, but not when the file of a kernel
     # that it calls does. The cache is filed by name, so the name carries a stamp of those files.
     files = {inspect.getfile(function)}
     for value in function.__globals__.values():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             files |= value.source_files
+        elif isinstance(value, numba.core.extending._Intrinsic):
+            files.add(inspect.getfile(inspect.unwrap(value)))
     function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
-    options = {
-        "nogil": True,
-        "fastmath": fastmath,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    }
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled = cast(Any, numba.njit)(function, cache=True, **options)
     except RuntimeError:  # no folder is writable

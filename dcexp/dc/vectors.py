@@ -1,4 +1,4 @@
-"""Vector operations for kernels. They compile sooner than array expressions and allocate nothing."""
+"""Vector operations for kernels: quicker to compile than array expressions, and in place."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ from dcexp.dc.checks import Array
 from dcexp.dc.outcome import Halt, Verdict
 from dcexp.errors import DcexpError
 from dcexp.qp import cone, matrices, spectrum
-from dcexp.qp.kkt import STATIONARITY_TOLERANCE, FirstOrder, first_order
+from dcexp.qp.kkt import STATIONARITY_TOLERANCE, FirstOrder, Mask, first_order
 from dcexp.qp.problem import QuadraticProgram
 
 MAX_FREE_VARIABLES = 4000  # for the dense factorisations of the second-order test
@@ -85,14 +85,15 @@ def _critical_descent(problem: QuadraticProgram, state: FirstOrder) -> Array | N
     Q = problem.Q[free][:, free]
     if spectrum.is_semidefinite(Q):
         return None
-    Q, factors = spectrum.balanced(Q)
-    A = problem.A[:, free] * factors
+    active = held[n:] | (inward[n:] != 0)
+    touched = abs(problem.A[active]).sum(axis=0)[free] > 0
+    factors = _units(Q, state.lengths[free], touched)
+    Q, A = matrices.scaled(Q, factors, factors), problem.A[:, free] * factors
     A = matrices.scaled(A, matrices.reciprocal(matrices.largest_in_rows(A)))
     direction = np.zeros(n)
     if sp.issparse(Q) and len(free) > MAX_FREE_VARIABLES:
         # Too large for the exact test; a saddle may still show among the unconstrained variables.
-        untouched = abs(A[held[n:] | (inward[n:] != 0)]).sum(axis=0) == 0
-        loose = untouched & (inward[free] == 0)
+        loose = ~touched & (inward[free] == 0)
         direction[free[loose]] = factors[loose] * _lanczos_descent(Q[loose][:, loose])
         return direction
 
@@ -110,6 +111,18 @@ def _critical_descent(problem: QuadraticProgram, state: FirstOrder) -> Array | N
     direction[free] = factors * (basis @ found)
     direction[inward[:n] * direction < 0] = 0  # rounding error must not point out of a bound
     return direction
+
+
+def _units(Q: matrices.Matrix, lengths: Array, touched: Mask) -> Array:
+    """Units of the variables in which Q's entries are near 1, so that one tolerance serves all.
+
+    Variables that an active row touches are stretched only so far, or the row would lose sight of
+    the others.
+    """
+    curvatures = matrices.largest_in_rows(matrices.scaled(Q, lengths, lengths))
+    curvatures[curvatures == 0] = curvatures.max()
+    curvatures[touched] = curvatures[touched].clip(min=1e-6 * curvatures[touched].max(initial=0))
+    return lengths / np.sqrt(curvatures)
 
 
 def _lanczos_descent(Q: matrices.Matrix) -> Array:

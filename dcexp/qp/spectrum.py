@@ -8,7 +8,7 @@ from dcexp.dc.checks import Array
 from dcexp.qp import matrices
 from dcexp.qp.matrices import Matrix
 
-CURVATURE_TOLERANCE = 1e-10  # for a matrix that `balanced` has scaled
+CURVATURE_TOLERANCE = 1e-10  # for a matrix whose rows are scaled to entries near 1
 _DENSE_UP_TO = 1500
 
 
@@ -18,13 +18,6 @@ def extremes(Q: Matrix) -> tuple[float, float]:
         values = np.linalg.eigvalsh(matrices.dense(Q))
         return float(values[0]), float(values[-1])
     return _lowest_pair(Q)[0], -_lowest_pair(-Q)[0]
-
-
-def balanced(Q: Matrix) -> tuple[Matrix, Array]:
-    """DQD with entries of at most 1, and D. This keeps the signs of the eigenvalues, and lets one
-    tolerance serve variables in different units."""
-    factors = np.sqrt(matrices.reciprocal(matrices.largest_in_rows(Q)))
-    return matrices.scaled(Q, factors, factors), factors
 
 
 def is_semidefinite(Q: Matrix) -> bool:

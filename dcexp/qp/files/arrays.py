@@ -49,7 +49,7 @@ def read_mat(content: bytes) -> QuadraticProgram:
     from scipy.io import loadmat, whosmat
 
     try:
-        for name, shape, kind in whosmat(io.BytesIO(content)):
+        for _, shape, kind in whosmat(io.BytesIO(content)):
             if kind != "sparse" and math.prod(shape) > matrices.MAX_DENSE_ENTRIES:
                 matrices.require_dense_size(shape[0], math.prod(shape[1:]))
         _require_whole_mat(content)

@@ -1,0 +1,1 @@
+"""Minimum sum-of-squares clustering: k-means, the incremental algorithms, and a search."""
