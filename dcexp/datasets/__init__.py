@@ -1,0 +1,1 @@
+"""Points to cluster: the catalog, generated sets, and users' tables."""

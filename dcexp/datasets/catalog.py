@@ -1,0 +1,122 @@
+"""The public data sets and instances that dcexp knows, as the files in datasets/ describe them."""
+
+import hashlib
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from dcexp.datasets import sources
+from dcexp.dc.checks import Array, one_of
+from dcexp.errors import DcexpError, UnavailableError, notify
+from dcexp.files import decode, read_bytes, shipped
+
+
+class Published(NamedTuple):
+    """A sum of squares from elsewhere. Unless it is `proved`, lower ones may well exist."""
+
+    sse: float
+    proved: bool
+    source: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    credit: str
+    shape: tuple[int, int]
+    fingerprint: str
+    bundled: str | None = None  # the scikit-learn function that loads it
+    site: str = ""
+    files: list[str] = field(default_factory=list)
+    first_column: int = 1
+    optimal: dict[str, dict[int, float]] = field(default_factory=dict)
+    best_known: dict[str, dict[int, float]] = field(default_factory=dict)
+
+    def published(self, k: int) -> Published | None:
+        for proved, by_source in ((True, self.optimal), (False, self.best_known)):
+            for source, values in by_source.items():
+                if k in values:
+                    return Published(float(values[k]), proved, source)
+        return None
+
+    def whereabouts(self) -> str:
+        """Where the set would be read from. The files are not opened."""
+        if self.bundled:
+            return "bundled"
+        return next((place for place, _ in sources.local_copies(self.files)), "download")
+
+    def load(self) -> Array:
+        if self.bundled:
+            from sklearn import datasets
+
+            return np.ascontiguousarray(getattr(datasets, self.bundled)().data, dtype=float)
+        for _, paths in sources.local_copies(self.files):
+            try:
+                return self.parse(paths)
+            except DcexpError as error:
+                notify(f"{' and '.join(map(str, paths))}: {error}; looking further")
+        try:
+            with sources.downloaded(self.site, self.files) as paths:
+                return self.parse(paths)
+        except DcexpError as error:
+            advice = sources.advice(self.site, self.files)
+            raise UnavailableError(f"{self.name} is not at hand: {error}. {advice}") from None
+
+    def parse(self, paths: list[Path]) -> Array:
+        """The rows with a number in every feature column: headers and rows with `?` are not."""
+        first, features, rows = self.first_column - 1, self.shape[1], []
+        for path in paths:
+            for line in decode(read_bytes(path)).splitlines():
+                cells = re.split(r"\s*,\s*|\s+", line.strip())[first : first + features]
+                with suppress(ValueError):
+                    rows += [list(map(float, cells))] if len(cells) == features else []
+        points = np.array(rows).reshape(-1, features)
+        if fingerprint(points) != self.fingerprint:
+            found = "other values" if len(points) == self.shape[0] else f"{len(points)} rows"
+            raise DcexpError(f"the content is not that of {self.name}: it has {found}")
+        return points
+
+
+def fingerprint(points: Array) -> str:
+    """Of the parsed matrix, since copies of a file differ in their bytes."""
+    content = np.ascontiguousarray(points, dtype="<f8")
+    digest = hashlib.sha256(repr(content.shape).encode())
+    digest.update(content.data if content.size else b"")
+    return digest.hexdigest()[:32]
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    return {
+        name: Entry(name, **fields | {"shape": tuple(fields["shape"])})
+        for name, fields in _read("clustering.yaml").items()
+    }
+
+
+def entry(name: str) -> Entry:
+    return entries()[one_of(name, "data set", entries())]
+
+
+def load_dataset(name: str) -> Array:
+    """The points of a catalog set: bundled, in DCEXP_DATA, in the cache, or else downloaded."""
+    return entry(name).load()
+
+
+def known_optimum(file_name: str) -> float | None:
+    """The published optimal value of the quadratic program in a public file of this name."""
+    for collection in _read("qp.yaml").values():
+        if file_name in collection["optima"]:
+            return float(collection["optima"][file_name])
+    return None
+
+
+@cache
+def _read(name: str) -> dict[str, Any]:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return yaml.load((shipped("datasets") / name).read_text(encoding="utf-8"), loader)
