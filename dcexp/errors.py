@@ -14,6 +14,10 @@ class UnavailableError(DcexpError):
     """The input is right, but something that it needs cannot be had: a file, a server, disk."""
 
 
+class InterruptedWorkError(DcexpError):
+    """The work began and could not go on. What it had finished is kept."""
+
+
 class DcexpWarning(UserWarning):
     """Input was accepted, in a way that its owner should know of."""
 

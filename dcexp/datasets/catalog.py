@@ -1,6 +1,5 @@
 """The public data sets and instances that dcexp knows, as the files in datasets/ describe them."""
 
-import hashlib
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 import yaml
 
 from dcexp.datasets import sources
+from dcexp.datasets.matrix import fingerprint
 from dcexp.dc.checks import Array, one_of
 from dcexp.errors import DcexpError, UnavailableError, notify
 from dcexp.files import decode, read_bytes, shipped
@@ -23,6 +23,15 @@ class Published(NamedTuple):
     sse: float
     proved: bool
     source: str
+
+
+class Collection(NamedTuple):
+    """Public quadratic programs, with the optimal value of each by its file's name."""
+
+    credit: str
+    source: str
+    values: str
+    optima: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -83,14 +92,6 @@ class Entry:
         return points
 
 
-def fingerprint(points: Array) -> str:
-    """Of the parsed matrix, since copies of a file differ in their bytes."""
-    content = np.ascontiguousarray(points, dtype="<f8")
-    digest = hashlib.sha256(repr(content.shape).encode())
-    digest.update(content.data if content.size else b"")
-    return digest.hexdigest()[:32]
-
-
 @cache
 def entries() -> dict[str, Entry]:
     return {
@@ -108,12 +109,12 @@ def load_dataset(name: str) -> Array:
     return entry(name).load()
 
 
-def known_optimum(file_name: str) -> float | None:
-    """The published optimal value of the quadratic program in a public file of this name."""
-    for collection in _read("qp.yaml").values():
-        if file_name in collection["optima"]:
-            return float(collection["optima"][file_name])
-    return None
+def collections() -> dict[str, Collection]:
+    return {name: Collection(**fields) for name, fields in _read("qp.yaml").items()}
+
+
+def collection(name: str) -> Collection:
+    return collections()[one_of(name, "collection", collections())]
 
 
 @cache

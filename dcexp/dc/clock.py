@@ -46,6 +46,21 @@ def watch_pauses(watcher: Callable[[bool], None]) -> None:
     _pauses.watcher = watcher
 
 
+def on_first_compile(callback: Callable[[], None]) -> None:
+    """Call it once if a kernel is compiled, as opposed to loaded from the cache."""
+    pending = [callback]
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            while pending:
+                pending.pop()()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
 class Clock:
     """Seconds since its creation, against an optional limit."""
 

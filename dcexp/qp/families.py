@@ -61,11 +61,12 @@ _SPARSE: dict[str, Callable[[int, int], Instance]] = {
     "sparse_box": sparse_box,
     "sparse_rows": sparse_rows,
 }
+NAMES = (*_WITH_TYPES, *_SPARSE)
 
 
 def validate(family: str, n: int, constraint_type: int | None) -> int | None:
     """Check the parameters of an instance, and return its constraint type, by default 1."""
-    checks.one_of(family, "family", [*_WITH_TYPES, *_SPARSE])
+    checks.one_of(family, "family", NAMES)
     checks.whole(n, "n", least=1)
     if family in _SPARSE:
         if constraint_type is not None:

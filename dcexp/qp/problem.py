@@ -1,5 +1,6 @@
 """The quadratic program."""
 
+import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -100,6 +101,15 @@ class QuadraticProgram:
 
     def variable_names(self) -> tuple[str, ...]:
         return self.names or tuple(f"x{i + 1}" for i in range(self.n))
+
+    def fingerprint(self) -> str:
+        """A digest of the numbers that make up the problem, whatever file they came from."""
+        digest = hashlib.sha256(repr((self.sense, self.constant, self.n, self.m)).encode())
+        for part in (self.Q, self.A, self.q, self.floors, self.ceilings):
+            arrays = (part.indptr, part.indices, part.data) if sp.issparse(part) else (part,)
+            for array in arrays:
+                digest.update(np.asarray(array, dtype="<f8").tobytes())
+        return digest.hexdigest()[:32]
 
     def without_caches(self) -> "QuadraticProgram":
         """The same problem with nothing computed yet, so that a timing includes it all."""

@@ -63,13 +63,6 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> UserTable:
         return UserTable(points if used.all() else points[used], features, columns, used)
 
 
-def standardized(points: Array) -> tuple[Array, Array, Array]:
-    """Each column at mean 0 and deviation 1, with the means and deviations that undo this."""
-    means, constant = points.mean(axis=0), (points == points[0]).all(axis=0)
-    deviations = np.where(constant, 1, points.std(axis=0))
-    return (points - means) / deviations, means, deviations
-
-
 def _complete_rows(
     points: Array, features: list[Column], grid: Grid, drop: bool
 ) -> NDArray[np.bool_]:

@@ -1,0 +1,9 @@
+# Tables 2.6 and 2.7: A and B against ρ, for n = 40
+kind: rho_sweep
+problem: {family: thesis, n: 40, constraint_type: [1, 2]}
+algorithms: [projection, proximal]
+seeds: [0]
+rho_factor: 1.5
+tol: 1e-6
+max_steps: 1000
+subproblem: osqp  # for both algorithms, so that their times compare fairly

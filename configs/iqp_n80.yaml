@@ -1,0 +1,9 @@
+# Tables 2.8 and 2.9: A and B against ρ, for n = 80
+kind: rho_sweep
+problem: {family: thesis, n: 80, constraint_type: [1, 2]}
+algorithms: [projection, proximal]
+seeds: [0]
+rho_factor: 1.5
+tol: 1e-6
+max_steps: 1000
+subproblem: osqp  # for both algorithms, so that their times compare fairly

@@ -1,0 +1,5 @@
+# search beside A, B and the boosted DCA, on random problems
+kind: qp
+problems: [{family: signed, n: [20, 40], constraint_type: [1, 2]}]
+algorithms: [projection, proximal, boosted, search]
+seeds: 0..4

@@ -1,0 +1,3 @@
+from dcexp.cli import main
+
+main(prog_name="dcexp")

@@ -1,0 +1,48 @@
+"""`dcexp list`."""
+
+import textwrap
+
+import click
+
+from dcexp.cli.common import shown
+
+
+@click.command("list")
+def command() -> None:
+    """Show the shipped configs, the algorithms, and which data are at hand.
+
+    \b
+    Example:
+      DCEXP_DATA=~/data dcexp list
+    """
+    from dcexp.clustering import solve as clustering
+    from dcexp.datasets import catalog, sources
+    from dcexp.experiments.config import shipped_configs
+    from dcexp.qp import families
+    from dcexp.qp import solve as qp
+
+    click.echo("Configs")
+    for name, path in shipped_configs().items():
+        about = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        click.echo(
+            textwrap.fill(about, 80, initial_indent=f"  {name:<26}", subsequent_indent=" " * 28)
+        )
+    click.echo("\nAlgorithms")
+    click.echo(f"  {'quadratic programs':<20}{', '.join(qp.ALGORITHMS)}")
+    click.echo(f"  {'clustering':<20}{', '.join(clustering.ALGORITHMS)}")
+    click.echo(f"\nFamilies of quadratic programs\n  {', '.join(families.NAMES)}")
+
+    click.echo("\nCollections of quadratic programs, and their files under DCEXP_DATA")
+    at_hand = {path.name for path in sources.find_in_data("*")}
+    for name, collection in catalog.collections().items():
+        click.echo(
+            f"  {name:<16}{len(at_hand & set(collection.optima)):>3} of {len(collection.optima)}"
+        )
+    click.echo("\nData sets: rows × features, where each would come from, and its credit")
+    for name, entry in catalog.entries().items():
+        rows, features = entry.shape
+        click.echo(f"  {name:<11}{rows:>6} × {features:<3} {entry.whereabouts():<11}{entry.credit}")
+    click.echo(
+        shown(f"Downloads go to {sources.cache_folder()}.")
+        + "\n† marks a credit that is not checked against UCI."
+    )

@@ -1,0 +1,1 @@
+"""From a config to planned runs, through worker processes, into a store."""

@@ -1,0 +1,140 @@
+"""The problems and data sets of a config. Files are read here, so that workers need none."""
+
+import glob
+import os
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from dcexp.clustering.points import Points
+from dcexp.datasets import catalog, sources
+from dcexp.datasets.tables import read_table
+from dcexp.datasets.matrix import fingerprint, standardized
+from dcexp.datasets.tables.grid import require_size
+from dcexp.dc.checks import Array
+from dcexp.errors import DcexpError, UnavailableError, located, notify
+from dcexp.experiments import schema
+from dcexp.experiments.code import builtin_digest, digest
+from dcexp.experiments.runs import Instance
+from dcexp.qp import families
+from dcexp.qp.files import read_qp
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem or data set. A family has another instance for each seed."""
+
+    columns: dict[str, Any]
+    fixed: Instance | None = None
+    family: tuple[str, int, int | None] | None = None
+    entry: catalog.Entry | None = None  # if its published values apply
+
+    def instance(self, seed: int) -> Instance:
+        if self.fixed:
+            return self.fixed
+        recipe = (*(self.family or ()), seed)
+        return Instance(digest(recipe, builtin_digest("dcexp.qp.families")), recipe)
+
+
+def count(entry: schema.Problem | schema.Dataset) -> int:
+    """How many cases an entry has at least, without reading anything."""
+    if isinstance(entry, schema.Dataset):
+        return len(entry.blobs.points) if entry.blobs else 1
+    return len(entry.family or "1") * len(entry.n or "1") * len(entry.constraint_type or "1")
+
+
+def problems(entry: schema.Problem, folder: Path) -> Iterator[Case]:
+    types: list[Any] = entry.constraint_type or [None]
+    for family, n, given in product(entry.family or [], entry.n or [], types):
+        kind = families.validate(family, n, given)
+        name = f"{family}-n{n}" + (f"-type{kind}" if kind else "")
+        columns = {
+            "problem": name,
+            "family": family,
+            "n": n,
+            "constraint_type": kind,
+            "sense": "min",
+        }
+        yield Case(columns, family=(family, n, kind))
+    for pattern in entry.path or []:
+        for name, path in _files(pattern, folder):
+            yield _model(name, path)
+    for collection in entry.collection or []:
+        yield from _collection(collection)
+
+
+def datasets(entry: schema.Dataset, folder: Path, largest_k: int) -> Iterator[Case]:
+    def case(name: str, points: Array, known: catalog.Entry | None = None) -> Case:
+        with located(name):
+            points = standardized(points)[0] if entry.standardize else points
+            Points.checked(points).require_distinct(largest_k)
+        instance = Instance(fingerprint(points), content=pickle.dumps(points))
+        columns = {"dataset": name, "points": len(points), "features": points.shape[1]}
+        return Case(columns, instance, entry=None if entry.standardize else known)
+
+    if blobs := entry.blobs:
+        for size in blobs.points:
+            require_size(max(size, blobs.clusters), blobs.features)
+            if size < largest_k:
+                raise DcexpError(f"k = {largest_k} is too large: there are {size} points")
+            recipe = size, blobs.features, blobs.clusters, blobs.spread, blobs.seed
+            name = f"{entry.label or 'blobs'}-{size}x{blobs.features}"
+            instance = Instance(digest(recipe, builtin_digest("dcexp.datasets.synthetic")), recipe)
+            yield Case({"dataset": name, "points": size, "features": blobs.features}, instance)
+    elif entry.path:
+        files = [file for pattern in entry.path for file in _files(pattern, folder)]
+        for name, path in files:
+            table = read_table(path, **entry.reading_options)
+            notify(f"{name}: using the columns {', '.join(c.name for c in table.features)}")
+            label = entry.label or entry.name
+            yield case(
+                f"{label}: {name}" if label and len(files) > 1 else label or name, table.points
+            )
+    else:
+        known = catalog.entry(entry.name or "")
+        name = entry.label or known.name + " (standardized)" * entry.standardize
+        try:
+            yield case(name, known.load(), known)
+        except UnavailableError as error:  # its runs fail, and the other sets go on
+            yield Case(
+                {"dataset": name}, Instance(digest(name, "unavailable"), unavailable=str(error))
+            )
+
+
+def _files(pattern: str, folder: Path) -> list[tuple[str, Path]]:
+    pattern = os.path.expanduser(pattern)  # noqa: PTH111
+    if (folder / pattern).is_file():
+        return [(pattern, folder / pattern)]
+    names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+    files = [(name, folder / name) for name in names if (folder / name).is_file()]
+    if not files and Path(pattern).name:
+        root = Path(os.environ.get("DCEXP_DATA", "")).expanduser()
+        files = [
+            (path.relative_to(root).as_posix(), path) for path in sources.find_in_data(pattern)
+        ]
+    if not files:
+        raise DcexpError(f"no file matches {pattern!r} in {folder.resolve()} or under DCEXP_DATA")
+    return files
+
+
+def _model(name: str, path: Path, known: float | None = None) -> Case:
+    problem = read_qp(path)
+    columns = {"problem": name, "n": problem.n, "sense": problem.sense, "known": known}
+    return Case(columns, Instance(problem.fingerprint(), content=pickle.dumps(problem)))
+
+
+def _collection(name: str) -> Iterator[Case]:
+    collection = catalog.collection(name)
+    at_hand = {path.name: path for path in sources.find_in_data("*")}
+    missing = [file for file in collection.optima if file not in at_hand]
+    advice = f"get them from {collection.source}, and put them in a folder that DCEXP_DATA names"
+    if len(missing) == len(collection.optima):
+        raise DcexpError(f"the files of {name}, such as {missing[0]}, are not at hand: {advice}")
+    if missing:
+        notify(f"{len(missing)} files of {name}, such as {missing[0]}, are left out: {advice}")
+    for file, optimum in collection.optima.items():
+        if file in at_hand:
+            yield _model(file, at_hand[file], float(optimum))

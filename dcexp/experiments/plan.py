@@ -1,0 +1,177 @@
+"""The runs that a config asks for, each with its identity.
+
+A plan is a list of chains, and a chain yields batches of tasks. Most have one batch. A ρ sweep has
+one for each row, because only a row's outcome tells whether there is a next.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+from dcexp.clustering.solve import INCREMENTAL
+from dcexp.dc.outcome import Status
+from dcexp.errors import DcexpError, suggestion
+from dcexp.experiments import instances, methods, schema
+from dcexp.experiments.code import Plugins, digest, solvers_digest
+from dcexp.experiments.config import Config
+from dcexp.experiments.instances import Case
+from dcexp.experiments.methods import Variant
+from dcexp.experiments.runs import Run, Setup, Task
+
+Chain = Callable[[Mapping[str, str]], Iterator[list[Task]]]  # given the status of each run by key
+
+SOLVED = 1e-5  # the distance from a known optimum that reaches it: relative above 1, else absolute
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    chains: list[Chain]
+    setup: Setup
+
+
+def make_plan(config: Config) -> Plan:
+    """Read and check all that the config refers to. Nothing is run or written."""
+    experiment, plugins = config.experiment, Plugins(config.folder.resolve())
+    keys = "tol", "max_steps", "subproblem"
+    shared = {key: values for key in keys if (values := getattr(experiment, key, None))}
+    if isinstance(experiment, schema.RhoSweep):
+        chains = _plan_sweeps(config, experiment, plugins, shared)
+    else:
+        variants = methods.variants(config, plugins, shared)
+        _check_baseline(config, variants)
+        each = len(variants) * len(experiment.seeds)
+        if isinstance(experiment, schema.Clustering):
+            read = partial(instances.datasets, largest_k=max(experiment.k))
+            cases = _cases(config, "datasets", read, each * len(experiment.k))
+            chains = [partial(_clustering, experiment, case, variants) for case in cases]
+        else:
+            assert isinstance(experiment, schema.QP)
+            cases = _cases(config, "problems", instances.problems, each)
+            _check_targets(config, experiment, cases)
+            chains = [partial(_qp, experiment, case, variants) for case in cases]
+    with config.at("algorithms"):
+        sources = plugins.sources()
+    return Plan(
+        config, chains, Setup(experiment.threads, str(plugins.folder), sources, solvers_digest())
+    )
+
+
+def _cases(
+    config: Config, key: str, read: Callable[..., Iterator[Case]], runs_each: int
+) -> list[Case]:
+    entries = getattr(config.experiment, key)
+    _check_size(config, runs_each * sum(map(instances.count, entries)))
+    cases: dict[str, Case] = {}
+    for index, entry in enumerate(entries):
+        with config.at(key, index) if len(entries) > 1 else config.at(key):
+            for case in read(entry, config.folder):
+                name = case.columns.get("problem") or case.columns["dataset"]
+                if cases.setdefault(name, case).instance(0).key != case.instance(0).key:
+                    raise DcexpError(f"two different entries are called {name!r}; give one a label")
+        _check_size(config, runs_each * len(cases))
+    return list(cases.values())
+
+
+def _check_size(config: Config, runs: int) -> None:
+    if runs > schema.MAX_RUNS:
+        with config.at():
+            raise DcexpError(
+                f"this plans up to {runs:,} runs, and the limit is {schema.MAX_RUNS:,}"
+            )
+
+
+def _check_baseline(config: Config, variants: list[Variant]) -> None:
+    baseline, groups = config.experiment.baseline, [v.columns["group"] for v in variants]
+    if baseline is not None and baseline not in groups:
+        with config.at("baseline"):
+            raise DcexpError(f"no algorithm is called {baseline!r}; {suggestion(baseline, groups)}")
+
+
+def _check_targets(config: Config, experiment: schema.QP, cases: list[Case]) -> None:
+    for case in cases:
+        if experiment.target and case.columns.get("known") is None:
+            with config.at("target"):
+                raise DcexpError(f"no optimum is known for {case.columns['problem']}")
+
+
+def _qp(experiment: schema.QP, case: Case, variants: list[Variant], _: Any) -> Iterator[list[Task]]:
+    target, tasks = None, []
+    if experiment.target:
+        known, sign = case.columns["known"], 1 if case.columns["sense"] == "min" else -1
+        target = known + sign * 0.99 * SOLVED * max(1, abs(known))
+    for seed in experiment.seeds:
+        instance = case.instance(seed)
+        for method, identity, columns in variants:
+            key = digest(instance.key, identity, seed, target, experiment.trace)
+            run = Run(key, case.columns | columns | {"seed": seed})
+            tasks.append(
+                Task(instance, method, seed, (run,), target=target, trace=experiment.trace)
+            )
+    yield tasks
+
+
+def _clustering(
+    experiment: schema.Clustering, case: Case, variants: list[Variant], _: Any
+) -> Iterator[list[Task]]:
+    sizes = {k: case.columns | {"k": k} for k in experiment.k}
+    for k in sizes:
+        if published := case.entry and case.entry.published(k):
+            sizes[k] |= {"known": published.sse, "proved": published.proved}
+    instance, tasks = case.instance(0), []
+    for seed, (method, identity, columns) in product(experiment.seeds, variants):
+        runs = tuple(
+            Run(digest(instance.key, identity, seed, k), size | columns | {"seed": seed})
+            for k, size in sizes.items()
+        )
+        together = [runs] if method.name in INCREMENTAL else [(run,) for run in runs]
+        tasks += [Task(instance, method, seed, group) for group in together]
+    yield tasks
+
+
+def _plan_sweeps(
+    config: Config, experiment: schema.RhoSweep, plugins: Plugins, shared: dict[str, list[Any]]
+) -> list[Chain]:
+    lists = shared | {"rho_factor": experiment.rho_factor}
+    each = math.prod(map(len, lists.values())) * len(experiment.seeds) * experiment.max_rows
+    _check_size(config, each)
+    settings = []
+    for setting in methods.combinations(lists):
+        variants = methods.variants(config, plugins, {key: [setting[key]] for key in shared})
+        _check_baseline(config, variants)
+        _check_size(config, each * len(variants))
+        label = methods.describe({key: setting[key] for key in lists if len(lists[key]) > 1})
+        settings.append((label, setting["rho_factor"], variants))
+    cases = _cases(config, "problem", instances.problems, each * len(variants))
+    return [
+        partial(_sweep, case, *setting, seed, experiment.max_rows)
+        for case, setting, seed in product(cases, settings, experiment.seeds)
+    ]
+
+
+def _sweep(
+    case: Case,
+    setting: str,
+    factor: float,
+    variants: list[Variant],
+    seed: int,
+    max_rows: int,
+    statuses: Mapping[str, str],
+) -> Iterator[list[Task]]:
+    """Rows until Algorithm A, or without it the first algorithm, fails to converge."""
+    names = [variant.method.name for variant in variants]
+    leader = names.index("projection") if "projection" in names else 0
+    instance, scale = case.instance(seed), 1.0
+    for row in range(1, max_rows + 1):
+        tasks = []
+        for index, (method, identity, columns) in enumerate(variants):
+            place = {"seed": seed, "setting": setting, "row": row, "leads": index == leader}
+            run = Run(digest(instance.key, identity, seed, scale), case.columns | columns | place)
+            tasks.append(Task(instance, method, seed, (run,), rho_scale=scale, trace=row == 1))
+        yield tasks
+        scale *= factor
+        if statuses.get(tasks[leader].runs[0].key) != Status.CONVERGED or scale > 1e100:
+            return

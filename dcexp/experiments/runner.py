@@ -1,0 +1,107 @@
+"""Carrying out a plan: do what the store lacks, and store each run as it ends."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from dcexp.dc.outcome import Status
+from dcexp.experiments.plan import Plan
+from dcexp.experiments.runs import RETRIED, Outcome, Run, Task
+from dcexp.experiments.store import Store
+
+
+class Pool(Protocol):
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, list[Outcome]]]: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass
+class Tally:
+    """Counts of runs. `planned` grows as sweeps find out how long they are."""
+
+    planned: int = 0
+    reused: int = 0
+    computed: int = 0
+
+
+def open_pool(plan: Plan, jobs: int = 1, scheduler: str | None = None) -> Pool:
+    if scheduler is not None:
+        from dcexp.experiments.workers.remote import DaskPool
+
+        return DaskPool(plan.setup, scheduler)
+    from dcexp.experiments.workers.local import LocalPool
+
+    return LocalPool(plan.setup, jobs)
+
+
+def execute(
+    plan: Plan,
+    store: Store,
+    pool: Pool,
+    force: bool = False,
+    watch: Callable[[Tally], None] = lambda _: None,
+) -> Tally:
+    experiment, tally = plan.config.experiment, Tally()
+    statuses = usable(store.statuses(), force)
+    facts = experiment.model_dump(include={"kind", "title", "baseline", "details", "time_limit"})
+    facts |= {"name": plan.config.name, "config": plan.config.resolved()}
+    for number, wave in enumerate(waves(plan, statuses)):
+        store.plan(
+            ((chain, run) for chain, task in wave for run in task.runs), None if number else facts
+        )
+        tasks = missing([task for _, task in wave], statuses)
+        planned = sum(len(task.runs) for _, task in wave)
+        tally.planned += planned
+        tally.reused += planned - sum(len(task.runs) for task in tasks)
+        watch(tally)
+        for task, outcomes in _outcomes(tasks, pool):
+            store.add(task.runs, outcomes)
+            statuses.update((run.key, o.status) for run, o in zip(task.runs, outcomes, strict=True))
+            tally.computed += len(outcomes)
+            watch(tally)
+    return tally
+
+
+def preview(
+    plan: Plan, stored: Mapping[str, str], force: bool = False
+) -> Iterator[tuple[Run, bool]]:
+    """Each run with whether it is stored. A sweep shows up to its first row that is not."""
+    statuses = usable(stored, force)
+    for chain in plan.chains:
+        yield from (
+            (run, run.key in statuses)
+            for batch in chain(statuses)
+            for task in batch
+            for run in task.runs
+        )
+
+
+def usable(stored: Mapping[str, str], force: bool) -> dict[str, str]:
+    return {} if force else {key: status for key, status in stored.items() if status not in RETRIED}
+
+
+def waves(plan: Plan, statuses: Mapping[str, str]) -> Iterator[list[tuple[int, Task]]]:
+    """The next batch of every chain, again and again, each task with its chain's number."""
+    chains = {number: chain(statuses) for number, chain in enumerate(plan.chains)}
+    while batches := {n: batch for n, chain in chains.items() if (batch := next(chain, None))}:
+        chains = {number: chains[number] for number in batches}
+        yield [(number, task) for number, batch in batches.items() for task in batch]
+
+
+def missing(tasks: list[Task], statuses: Mapping[str, str]) -> list[Task]:
+    """The tasks cut down to the runs that are not stored, each identity once."""
+    seen, needed = set(), []
+    for task in tasks:
+        runs = tuple(run for run in task.runs if run.key not in statuses and run.key not in seen)
+        seen.update(run.key for run in runs)
+        if runs:
+            needed.append(task if len(runs) == len(task.runs) else replace(task, runs=runs))
+    return needed
+
+
+def _outcomes(tasks: list[Task], pool: Pool) -> Iterator[tuple[Task, list[Outcome]]]:
+    for task in tasks:
+        if task.instance.unavailable:
+            yield task, task.failed(Status.ERROR, task.instance.unavailable)
+    yield from pool.run([task for task in tasks if not task.instance.unavailable])

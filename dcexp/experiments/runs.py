@@ -1,0 +1,77 @@
+"""What the planner, the workers and the store pass to each other."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dcexp.dc.outcome import Status
+from dcexp.experiments.code import Source
+
+RETRIED = (Status.ERROR, Status.TIME_LIMIT)
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """A problem or a data set: a generator's arguments, or else pickled content."""
+
+    key: str
+    recipe: tuple[Any, ...] | None = None
+    content: bytes | None = None
+    unavailable: str = ""  # why there is neither
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """An algorithm with its settings. A plug-in gets the `offers` only if it asks for them."""
+
+    name: str
+    options: dict[str, Any]
+    offers: dict[str, Any]
+    time_limit: float | None
+    repeats: int
+    code: str
+    splitting: str | None = None  # whose smallest ρ starts a sweep
+
+    @property
+    def is_plugin(self) -> bool:
+        return ":" in self.name
+
+
+class Run(NamedTuple):
+    """One row of results. `key` is its identity, and `columns` say what it is."""
+
+    key: str
+    columns: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """One call of an algorithm. That is one run, or one for each k of an incremental algorithm."""
+
+    instance: Instance
+    method: Method
+    seed: int
+    runs: tuple[Run, ...]
+    rho_scale: float | None = None
+    target: float | None = None
+    trace: bool = False
+
+    def failed(self, status: Status, message: str, time: float | None = None) -> list["Outcome"]:
+        return [Outcome(status, {"message": message, "time": time}) for _ in self.runs]
+
+
+@dataclass(slots=True)
+class Outcome:
+    status: Status
+    columns: dict[str, Any]
+    solution: bytes | None = None  # x or the centres, as little-endian doubles
+    machine: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a worker needs before its first task."""
+
+    threads: int
+    folder: str
+    sources: dict[str, Source]
+    solvers: str  # the digest of the planner's copy of dcexp

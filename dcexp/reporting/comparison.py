@@ -1,0 +1,126 @@
+"""Tables that compare algorithms on quadratic programs or on data sets."""
+
+from typing import Any
+
+import pandas as pd
+
+from dcexp.reporting.results import Results, caveats
+from dcexp.reporting.statistics import SHIFT, SOLVED, geometric_mean, scored
+from dcexp.reporting.table import Format, Table, seconds, six_digits
+
+_FORMATS: dict[str, Format] = {
+    **dict.fromkeys(["k", "Steps", "Solved", "of", "Local", "Failed"], ".10g"),
+    **{"Objective": ".8g", "SSE": six_digits, "Spread": ".2g", "Gap %": "z.3f"},
+    **{"Time": seconds, "Ratio": ".3g", "MiB": ".0f"},
+}
+
+
+def tables(results: Results) -> list[Table]:
+    runs, made = scored(results), []
+    if results.details and results.kind == "qp":
+        made.append(_problems_table(results, runs))
+    elif results.details:
+        made += [_dataset_table(name, own) for name, own in runs.groupby("dataset", sort=False)]
+    if not made or runs.variant.nunique() > 1:
+        made.append(_summary(results, runs))
+    return made
+
+
+def _problems_table(results: Results, runs: pd.DataFrame) -> Table:
+    frame = _medians(
+        runs, "problem", {"Objective": "value"}, {"Steps": "steps"}, large=runs.n.max() >= 1000
+    )
+    notes = _notes(runs, "The gap is to the known optimum, or else to the best value found")
+    return Table.of(
+        results.title or results.name, frame.rename(columns={"problem": "Problem"}), _FORMATS, notes
+    )
+
+
+def _dataset_table(name: str, runs: pd.DataFrame) -> Table:
+    first = runs.iloc[0]
+    runs = runs.assign(gap=runs.gap.where(runs.known.notna())).sort_values("k", kind="stable")
+    large = pd.notna(first.points) and first.points >= 10**5
+    frame = _medians(runs, "k", {"Objective": "objective", "SSE": "sse"}, {}, large)
+    gap = ""
+    if runs.known.notna().any():
+        proved = runs.proved[runs.known.notna()].astype(bool)
+        gap = (
+            "The gap is to the proved optimum"
+            if proved.all()
+            else "The gap is to the best published value at hand; below 0 is no record"
+        )
+    size = "" if pd.isna(first.points) else f" ({first.points} points, {first.features} features)"
+    return Table.of(
+        f"Clustering of {name}{size}",
+        frame,
+        _FORMATS | {"Objective": six_digits},
+        _notes(runs, gap),
+    )
+
+
+def _medians(
+    runs: pd.DataFrame, key: str, values: dict[str, str], counts: dict[str, str], large: bool
+) -> pd.DataFrame:
+    """A row for each algorithm in each value of `key`, over the seeds."""
+    order = pd.Series(pd.factorize(runs[key])[0], index=runs.index)
+    runs = runs.loc[order.sort_values(kind="stable").index]
+    rows = runs.groupby([key, "variant"], sort=False)
+    columns: dict[str, Any] = {name: rows[column].median() for name, column in values.items()}
+    if runs.seed.nunique() > 1:
+        columns["Spread"] = rows.value.max() - rows.value.min()
+    if runs.gap.notna().any():
+        columns["Gap %"] = 100 * rows.gap.median()
+    columns |= {name: rows[column].median() for name, column in counts.items()}
+    columns |= {"Time": rows.time.median()} | ({"MiB": rows.memory.max()} if large else {})
+    words = runs.verdict.where(runs.status == "converged", runs.status)
+    columns["Verdict"] = words.groupby([runs[key], runs.variant], sort=False).agg(_tally)
+    return pd.DataFrame(columns).rename_axis([key, "Algorithm"]).reset_index()
+
+
+def _tally(words: pd.Series) -> str:
+    listed = words.tolist()
+    distinct = list(dict.fromkeys(listed))
+    return (
+        distinct[0] if len(distinct) == 1 else ", ".join(f"{listed.count(w)} {w}" for w in distinct)
+    )
+
+
+def _notes(runs: pd.DataFrame, gap: str) -> list[str]:
+    seeds = runs.seed.nunique()
+    sentences = [
+        f"Medians over {seeds} seeds; the spread is the worst less the best" * (seeds > 1),
+        gap,
+        "Time is in seconds",
+        "A run that did not converge has its status for a verdict"
+        * bool((runs.status != "converged").any()),
+    ]
+    return [". ".join(filter(None, sentences)) + ".", *caveats(runs)]
+
+
+def _summary(results: Results, runs: pd.DataFrame) -> Table:
+    failed = ~runs.status.isin(["converged", "step_limit"])
+    charged = runs.time.where(~failed, max(results.time_limit or 0, runs.time.fillna(0).max()))
+    by = runs.variant
+    frame = pd.DataFrame(
+        {
+            "Solved": runs.solved.groupby(by, sort=False).sum(),
+            "of": by.groupby(by, sort=False).size(),
+            "Local": (runs.verdict == "local").groupby(by, sort=False).sum(),
+            "Failed": (failed & (runs.status != "pending")).groupby(by, sort=False).sum(),
+            "Gap %": 100 * runs.gap.groupby(by, sort=False).mean(),
+            "Time": charged.groupby(by, sort=False).agg(geometric_mean, SHIFT),
+        }
+    )
+    notes = [
+        f"Solved: converged to within {SOLVED[results.kind]:g} of the published value or better, or where there is none, of the best found. "
+        f"Local: certified as a local solution. Gap: the mean over the runs with an answer. Time: the geometric mean in seconds, shifted by {SHIFT:g}"
+        + ("; a failed run counts as the time limit or the slowest run." if failed.any() else ".")
+    ]
+    if results.baseline:
+        means = charged.groupby(by, sort=False).agg(geometric_mean)
+        frame["Ratio"] = means / geometric_mean(charged[runs.group == results.baseline])
+        notes.append(f"Ratio: the geometric mean of the time over that of {results.baseline}.")
+    frame = frame.rename_axis("Algorithm").reset_index()
+    return Table.of(
+        f"Summary: {results.title or results.name}", frame, _FORMATS, notes + caveats(runs)
+    )
