@@ -86,8 +86,19 @@ def add_row(target: Array, factor: float, matrix: Rows, row: int) -> None:
 @kernel
 def set_gradient(gradient: Array, Q: Rows, q: Array, x: Array) -> None:
     """gradient ← Qx + q, for a symmetric Q."""
-    for i in range(len(x)):
+    n, values = len(x), Q[2]
+    for i in range(n):
         gradient[i] = q[i]
-    for i in range(len(x)):
+    # Four full rows at a time: a short row takes less time than starting a loop over it.
+    done = n - n % 4 if len(values) == n * n else 0
+    full = values[: done * n].reshape(done, n)
+    for block in range(done // 4):
+        i = 4 * block
+        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
+        for j in range(n):
+            gradient[j] += (
+                a * full[i, j] + b * full[i + 1, j] + c * full[i + 2, j] + d * full[i + 3, j]
+            )
+    for i in range(done, n):
         if x[i] != 0:
             add_row(gradient, x[i], Q, i)
