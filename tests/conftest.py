@@ -1,8 +1,12 @@
 import os
 from pathlib import Path
+from textwrap import dedent
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from dcexp.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -27,3 +31,21 @@ def _offline(request, monkeypatch, tmp_path):
 @pytest.fixture
 def data():
     return Path(DATA)
+
+
+@pytest.fixture
+def dcexp(tmp_path, monkeypatch):
+    """Run the command line in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(dedent(content).encode() if isinstance(content, str) else content)
+        return path
+
+    return write

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dcexp import cluster
+from dcexp.clustering.auxiliary import Auxiliary
+from dcexp.clustering.points import Points
+from dcexp.clustering.solve import INCREMENTAL
+from dcexp.clustering.tiles import two_nearest
+from dcexp.datasets.catalog import load_dataset
+from tests.clustering import truth
+
+
+@given(st.integers(0, 999), st.integers(1, 100), st.integers(1, 9), st.integers(2, 12))
+def test_the_two_nearest_centres_with_ties_to_the_lowest_index(seed, m, features, k):
+    points, centers = np.split(np.random.default_rng(seed).integers(3, size=(m + k, features)) * 1.0, [m])
+    first, second, nearest, runner_up = two_nearest(points, centers)
+    squares = truth.squares(points, centers)
+    assert np.array_equal(np.c_[first, second], np.sort(squares)[:, :2])
+    assert np.array_equal(np.c_[nearest, runner_up], squares.argsort(kind="stable")[:, :2])
+
+
+@pytest.mark.parametrize(("algorithm", "m"), [("kmeans", 900), ("dc2", 900), ("kmeans", 70_000)])
+def test_pruning_changes_no_step(algorithm, m):
+    for seed in range(1 if m > 1000 else 5):
+        points = truth.clouds(seed, m)
+        centers, steps = truth.descend(points, points[:7], algorithm == "dc2", 1e-7, 300 if m < 1000 else 30)
+        result = cluster(points, 7, algorithm, init=points[:7], tol=1e-7, max_steps=300 if m < 1000 else 30)
+        assert (result.steps, result.centers) == (steps, pytest.approx(centers, abs=1e-10))
+
+
+def test_pruned_gains_equal_the_definition():
+    points, weights = truth.clouds(0, 500, 2, 12), np.arange(1.0, 501)
+    d = truth.squares(points, points[:9]).min(axis=1)
+    gains = weights @ np.maximum(0, d[:, None] - truth.squares(points, points)) / weights.sum()
+    assert Auxiliary(Points(points, weights), points[:9]).gains(points) == pytest.approx(gains)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "auxiliary", "main"),
+    [
+        ("ob1", "kmeans", "kmeans"),
+        ("ob2", None, "kmeans"),
+        ("dc1", "dca", "dca"),
+        ("dc2", "dca", "dca"),
+        ("dc3", "dca", "kmeans"),
+        ("dc4", None, "dca"),
+    ],
+)
+def test_the_incremental_algorithms_equal_their_plain_twins(algorithm, auxiliary, main):
+    for seed in range(3):
+        points = truth.clouds(seed, 70, 2)
+        centers = truth.incremental(points, 5, auxiliary, main, 1e-6)
+        assert cluster(points, 5, algorithm, tol=1e-6).sse == pytest.approx(truth.sse(points, centers))
+
+
+@pytest.mark.parametrize("algorithm", INCREMENTAL)
+def test_one_run_gives_every_size_near_the_optima_of_iris(algorithm):
+    sizes = cluster(load_dataset("iris"), 5, algorithm).sizes
+    assert [size.sse for size in sizes[1:]] == pytest.approx([152.348, 78.8514, 57.2285, 46.4462], rel=0.002)
+    assert [size.k for size in sizes] == [1, 2, 3, 4, 5]
+    assert (np.diff([size.time for size in sizes]) > 0).all()
+
+
+def test_the_gammas_select_the_candidates():
+    points, gammas = truth.clouds(1, 60, 2), {"gamma1": 1, "gamma2": 1, "gamma3": 1}
+    greedy = truth.sse(points, truth.incremental(points, 7, None, "kmeans", 0 + 1e-9, (1, 1, 1)))
+    assert cluster(points, 7, "ob2", **gammas).sse == pytest.approx(greedy)
+    assert cluster(points, 7, "ob2").sse < greedy - 1e-6
+
+
+def test_labels_follow_the_centres_at_a_step_limit():
+    result = cluster([0, 2, 3, 10], 2, "kmeans", init=[0, 2], max_steps=1)
+    assert (result.centers.ravel().tolist(), result.sse, result.status) == ([0, 5], 33, "step_limit")
+    assert result.labels.tolist() == [0, 0, 1, 1]
+
+
+def test_a_dca_trace_obeys_theorem_1_1():
+    trace = cluster(truth.clouds(0, 80), 3, "dc2", trace=True).trace
+    assert (trace.primal[1:] <= trace.dual + 1e-12).all()
+    assert (trace.dual <= trace.primal[:-1]).all()
+    assert trace.rates().kind == "linear"
+
+
+def test_a_time_limit_still_gives_k_centres():
+    result = cluster(truth.clouds(0, 3000), 8, "dc4", time_limit=1e-4)
+    assert (result.status, len(np.unique(result.centers, axis=0))) == ("time_limit", 8)

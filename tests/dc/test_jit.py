@@ -1,0 +1,28 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+HEAD = "from dcexp.dc.jit import kernel\n"
+
+
+@pytest.fixture
+def run(write):
+    outer = write("outer.py", HEAD + "from inner import one\nprint(kernel(lambda: 2 * one())())")
+
+    def run(value, **environment):
+        write("inner.py", HEAD + f"one = kernel(lambda: {value})")
+        command = [sys.executable, "-B", "-c", "import outer"]
+        return subprocess.check_output(command, cwd=outer.parent, env=os.environ | environment, text=True)
+
+    return run
+
+
+def test_the_cache_notices_a_change_in_a_called_kernel(run):
+    assert [run(1), run(4)] == ["2\n", "8\n"]
+
+
+def test_kernels_compile_where_no_folder_is_writable(write, run):
+    blocked = str(write("__pycache__", "a file in the folder's place") / "below")
+    assert run(1, HOME=blocked, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked) == "2\n"
