@@ -11,4 +11,4 @@ def breathing(points, k, seed):
     """Fritzke's breathing k-means, from the `bench` extra."""
     from bkmeans import BKMeans
 
-    return BKMeans(k, random_state=seed).fit(points).cluster_centers_
+    return BKMeans(n_clusters=k, random_state=seed).fit(points).cluster_centers_

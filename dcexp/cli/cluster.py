@@ -9,7 +9,7 @@ import click
 from dcexp.cli import common
 from dcexp.errors import DcexpError
 
-_READING = "columns ignore drop_missing header separator decimal encoding sheet".split()
+_READING = "columns ignore drop_missing header separator decimal encoding sheet"
 
 
 def _sizes(_: click.Context, __: click.Parameter, text: str) -> range:
@@ -115,7 +115,7 @@ def command(
 
     from dcexp.cli.clustered import Clustered, read_source
 
-    table = read_source(source, {key: options.pop(key) for key in _READING})
+    table = read_source(source, {key: options.pop(key) for key in _READING.split()})
     common.announce_compiling()
     job = Clustered.compute(Path(source).name, table, sizes, standardize, options)
     if as_json:

@@ -101,9 +101,8 @@ def _run(plan: "Plan", folder: Path, jobs: int, scheduler: str | None, force: bo
         except KeyboardInterrupt:
             say(f"{name}: finished runs are kept, and the same command does the rest")
             raise
-        say(
-            f"{name}: {tally.planned} runs, {tally.computed} computed and {tally.reused} reused, in {folder}"
-        )
+        counts = f"{tally.planned} runs, {tally.computed} computed and {tally.reused} reused"
+        say(f"{name}: {counts}, in {folder}")
         return _publish(folder)
 
 

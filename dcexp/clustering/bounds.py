@@ -134,7 +134,7 @@ def recentre(centers: Array, a: Array, w: Array, labels: Indices) -> Array:
         masses[j] += w[i]
         for t in range(a.shape[1]):
             shifts[j, t] += w[i] * (a[i, t] - centers[j, t])
-    for j in range(len(centers)):
-        for t in range(a.shape[1] if masses[j] else 0):
-            centers[j, t] += shifts[j, t] / masses[j]
+    for c in range(len(centers)):
+        for t in range(a.shape[1] if masses[c] else 0):
+            centers[c, t] += shifts[c, t] / masses[c]
     return masses

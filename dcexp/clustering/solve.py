@@ -74,12 +74,13 @@ def cluster(
     if start is not None and len(start) > k:
         raise DcexpError(f"init has {len(start)} centres, but k = {k}")
 
-    sizes = []
-    for centers, steps, status, time, history in solver(inner, k, start, settings):
+    sizes, solutions = [], list(solver(inner, k, start, settings))
+    for centers, steps, status, time, _ in solutions:
         centers = centers + origin
         labels, distances = natural_clustering(given.a, centers)
         sse = float(np.einsum("i,i", given.w, distances))
         sizes.append(Size(len(centers), centers, sse, sse / given.total, steps, status, time))
+    history = solutions[-1].trace
     return ClusteringResult(
         centers,
         labels,

@@ -86,6 +86,7 @@ def _download(url: str, path: Path) -> Path:
             bar = _Bar(progress, f"Downloading {path.name}")
             pooch.HTTPDownloader(progressbar=bar, timeout=_TIMEOUT)(url, str(path), None)
     except requests.HTTPError as error:
+        assert error.response is not None
         raise UnavailableError(f"the server answered {error.response.status_code}") from None
     except requests.exceptions.ChunkedEncodingError:
         raise UnavailableError("the download was cut off") from None

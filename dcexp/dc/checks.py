@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dcexp.errors import DcexpError, suggestion
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.int64]
 
 

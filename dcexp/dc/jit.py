@@ -33,7 +33,7 @@ def _compile(function: Any, **options: Any) -> Any:
     files = {inspect.getfile(function)}
     for value in function.__globals__.values():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files |= value.source_files
+            files |= cast(Any, value).source_files
         elif isinstance(value, numba.core.extending._Intrinsic):
             files.add(inspect.getfile(inspect.unwrap(value)))
     function.__qualname__ += f"_{sum(map(_checksum, files)):x}"

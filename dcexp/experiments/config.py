@@ -16,6 +16,8 @@ from dcexp.files import decode, read_bytes, shipped
 
 Key = Sequence[str | int]
 
+_WORDING = {"Input should be": "must be", "a valid integer": "a whole number", "a valid": "a"}
+
 
 @dataclass(frozen=True)
 class Config:
@@ -82,9 +84,7 @@ def _find(name: str) -> Path:
     for candidate in (bare, f"bench/{bare}"):
         if candidate in known:
             return known[candidate]
-    raise DcexpError(
-        f"{name}: there is no such file, and no shipped config of that name; {suggestion(bare, known)}"
-    )
+    raise DcexpError(f"{name}: there is no such file or shipped config; {suggestion(bare, known)}")
 
 
 def _override(values: dict[str, Any], override: str) -> str:
@@ -120,27 +120,18 @@ def _override(values: dict[str, Any], override: str) -> str:
 def _explain(error: Any, values: Any) -> tuple[Key, str]:
     key: list[str | int] = []
     for step in error["loc"]:  # without the indices of lists that the user wrote as one value
-        if isinstance(step, str) or (isinstance(values, list) and step < len(values)):
-            key.append(step)
-            values = (
-                values[step]
-                if isinstance(step, int)
-                else values.get(step)
-                if isinstance(values, dict)
-                else None
-            )
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, UnknownKey):
-        return [*key, cause.key], str(cause)
+        if isinstance(step, str):
+            key, values = [*key, step], values.get(step) if isinstance(values, dict) else None
+        elif isinstance(values, list) and step < len(values):
+            key, values = [*key, step], values[step]
+    if cause := error.get("ctx", {}).get("error"):
+        return [*key, cause.key] if isinstance(cause, UnknownKey) else key, str(cause)
     if error["type"] == "missing":
         return key, "the key is missing"
     wanted = "must be a mapping" if error["type"] == "model_type" else error["msg"]
-    wanted = wanted.replace("Input should be", "must be").replace(
-        "a valid integer", "a whole number"
-    )
-    return key, str(
-        cause
-    ) if cause else f"{wanted.replace('a valid', 'a')}, not {repr(error['input'])[:80]}"
+    for theirs, ours in _WORDING.items():
+        wanted = wanted.replace(theirs, ours)
+    return key, f"{wanted}, not {repr(error['input'])[:80]}"
 
 
 def _place(text: str, overridden: frozenset[str], key: Key) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 
 from dcexp.clustering.points import Points
 from dcexp.datasets import catalog, sources
-from dcexp.datasets.tables import read_table
 from dcexp.datasets.matrix import fingerprint, standardized
+from dcexp.datasets.tables import read_table
 from dcexp.datasets.tables.grid import require_size
 from dcexp.dc.checks import Array
 from dcexp.errors import DcexpError, UnavailableError, located, notify

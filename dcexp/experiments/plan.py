@@ -147,8 +147,8 @@ def _plan_sweeps(
         settings.append((label, setting["rho_factor"], variants))
     cases = _cases(config, "problem", instances.problems, each * len(variants))
     return [
-        partial(_sweep, case, *setting, seed, experiment.max_rows)
-        for case, setting, seed in product(cases, settings, experiment.seeds)
+        partial(_sweep, case, label, factor, variants, seed, experiment.max_rows)
+        for case, (label, factor, variants), seed in product(cases, settings, experiment.seeds)
     ]
 
 

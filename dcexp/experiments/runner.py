@@ -91,7 +91,7 @@ def waves(plan: Plan, statuses: Mapping[str, str]) -> Iterator[list[tuple[int, T
 
 def missing(tasks: list[Task], statuses: Mapping[str, str]) -> list[Task]:
     """The tasks cut down to the runs that are not stored, each identity once."""
-    seen, needed = set(), []
+    seen, needed = set[str](), []
     for task in tasks:
         runs = tuple(run for run in task.runs if run.key not in statuses and run.key not in seen)
         seen.update(run.key for run in runs)

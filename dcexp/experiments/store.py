@@ -127,7 +127,7 @@ def writing(folder: Path) -> Iterator[Store]:
                 if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
                     connection.executescript(_SCHEMA)
                 _require_known(path, connection.execute("PRAGMA user_version").fetchone()[0])
-                # A commit to the log takes microseconds, and a power cut can lose only the last few.
+                # A commit to the log takes microseconds; a power cut can lose only the last few.
                 connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
                 try:
                     yield Store(connection)
@@ -165,8 +165,8 @@ def exists(folder: Path) -> bool:
 def _require_known(path: Path, version: int) -> None:
     if version > FORMAT:
         raise DcexpError(
-            f"{path} has format version {version}, newer than this dcexp's {FORMAT}; upgrade dcexp, "
-            "or use another folder"
+            f"{path} has format version {version}, newer than this dcexp's {FORMAT}; "
+            "upgrade dcexp, or use another folder"
         )
     if version < 1:
         raise DcexpError(f"{path} is no dcexp store; move it away, or use another folder")

@@ -76,7 +76,7 @@ def _check(text: str) -> None:
     stack, values = [_Open(None, False, 0)], 0
     anchors: dict[str | None, tuple[int, int]] = {}  # the values under each, and its height
     for event in yaml.parse(text, _Loader):
-        line, parent, height = event.start_mark.line + 1, stack[-1], 0
+        line, parent, height = event.start_mark.line + 1 if event.start_mark else 1, stack[-1], 0
         if isinstance(event, yaml.CollectionEndEvent):
             height = stack.pop().height
             anchors[parent.anchor] = values - parent.values_before, height

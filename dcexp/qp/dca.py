@@ -65,7 +65,7 @@ class _Recorder:
     def step(self, x: Array) -> Array:
         following = self._step(x)
         move, problem = following - x, self._splitting.problem
-        excess = 0.5 * move @ self._splitting.times_Q2(move)
+        excess = 0.5 * float(move @ self._splitting.times_Q2(move))
         self._starts.append(x)
         self._dual.append(problem.objective(following) + problem.sign * excess)
         return following

@@ -105,7 +105,8 @@ class QuadraticProgram:
     def fingerprint(self) -> str:
         """A digest of the numbers that make up the problem, whatever file they came from."""
         digest = hashlib.sha256(repr((self.sense, self.constant, self.n, self.m)).encode())
-        for part in (self.Q, self.A, self.q, self.floors, self.ceilings):
+        parts: list[Matrix] = [self.Q, self.A, self.q, self.floors, self.ceilings]
+        for part in parts:
             arrays = (part.indptr, part.indices, part.data) if sp.issparse(part) else (part,)
             for array in arrays:
                 digest.update(np.asarray(array, dtype="<f8").tobytes())

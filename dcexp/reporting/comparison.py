@@ -112,8 +112,10 @@ def _summary(results: Results, runs: pd.DataFrame) -> Table:
         }
     )
     notes = [
-        f"Solved: converged to within {SOLVED[results.kind]:g} of the published value or better, or where there is none, of the best found. "
-        f"Local: certified as a local solution. Gap: the mean over the runs with an answer. Time: the geometric mean in seconds, shifted by {SHIFT:g}"
+        f"Solved: converged to within {SOLVED[results.kind]:g} of the published value or better, "
+        "or where there is none, of the best found. Local: certified as a local solution. "
+        "Gap: the mean over the runs with an answer. "
+        f"Time: the geometric mean in seconds, shifted by {SHIFT:g}"
         + ("; a failed run counts as the time limit or the slowest run." if failed.any() else ".")
     ]
     if results.baseline:

@@ -31,20 +31,15 @@ _SYMBOLS = {
     "ø": r"\o{}",
     "ł": r"\l{}",
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
-        "`'^~=u.\"rHvdc",
-        strict=True,
-    )
-)
-_GREEK = dict(
-    zip(
-        "αβγδελμπρστ",
-        "alpha beta gamma delta varepsilon lambda mu pi rho sigma tau".split(),
-        strict=True,
-    )
-)
+_ACCENTS = {
+    **{"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u"},
+    **{"\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d"},
+    "\u0327": "c",
+}
+_GREEK = {
+    **{"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "varepsilon", "λ": "lambda"},
+    **{"μ": "mu", "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau"},
+}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs,longtable}
 \setlength{\textwidth}{7.3in}\setlength{\oddsidemargin}{-0.5in}\setlength{\parindent}{0pt}
@@ -100,7 +95,7 @@ def _character(c: str) -> str:
         return _SYMBOLS.get(c, "{}" if c == "\0" else c)
     if c in _GREEK:
         return f"$\\{_GREEK[c]}$"
-    base, *marks = unicodedata.normalize("NFKD", c)
+    base, *marks = list(unicodedata.normalize("NFKD", c))
     if base.isascii() and base.isalnum() and all(mark in _ACCENTS for mark in marks):
         if not marks:
             return {"<super>": f"$^{base}$", "<sub>": f"$_{base}$"}.get(

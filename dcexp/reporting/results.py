@@ -67,9 +67,8 @@ def caveats(runs: pd.DataFrame) -> list[str]:
     notes, machines = [], runs[["cpu", "host", "threads"]].dropna().drop_duplicates()
     if len(machines) > 1:
         listed = [f"{m.host} ({m.cpu}, {m.threads} threads)" for m in machines.head(4).itertuples()]
-        notes.append(
-            f"These times come from {len(machines)} different machines, and may not compare: {'; '.join(listed)}."
-        )
+        warning = f"These times come from {len(machines)} different machines, and may not compare"
+        notes.append(f"{warning}: {'; '.join(listed)}.")
     if pending := int((runs.status == "pending").sum()):
         notes.append(f"Incomplete: {pending} of {len(runs)} runs have not been done yet.")
     return notes

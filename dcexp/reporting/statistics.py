@@ -10,7 +10,7 @@ SOLVED = {"qp": 1e-5, "clustering": 1e-4}  # published sums of squares have as f
 
 
 def geometric_mean(values: pd.Series, shift: float = 0.0) -> float:
-    """(Π (v + shift))^(1/n) − shift. A shift keeps tiny values from deciding it (Achterberg 2007)."""
+    """(Π (v + shift))^(1/n) − shift. The shift keeps tiny values from deciding it."""
     logarithms = np.log(np.maximum(values.to_numpy(dtype=float) + shift, 1e-12))
     return float(np.exp(logarithms.mean()) - shift) if len(values) else np.nan
 
@@ -22,11 +22,12 @@ def scored(results: Results) -> pd.DataFrame:
     a quadratic program it is relative above 1 and absolute below.
     """
     runs = results.runs.copy()
+    sign = np.where(runs.sense == "max", -1.0, 1.0)
     if results.kind == "clustering":
-        runs["value"], sign, floor = runs.sse, 1.0, 1e-300
+        runs["value"], floor = runs.sse, 1e-300
         instance = [runs.dataset, runs.k]
     else:
-        runs["value"], sign, floor = runs.objective, np.where(runs.sense == "max", -1.0, 1.0), 1.0
+        runs["value"], floor = runs.objective, 1.0
         instance = [runs.problem, runs.seed.where(runs.family.notna(), 0)]
     runs["value"] = runs.value.where(runs.verdict != "infeasible")
     reference = runs.known.fillna(sign * (sign * runs.value).groupby(instance).transform("min"))

@@ -110,8 +110,9 @@ def _sweep_table(runs: pd.DataFrame) -> Table:
     notes = [f"{source}. Time is in seconds. These are not the thesis's own digits."]
     if claims := _claims(runs):
         notes += [
-            f"Claim 1, steps and time grow with ρ: steps did not fall in {claims['A steps']} rows for A and "
-            f"{claims['B steps']} for B; time in {claims['A time']} and {claims['B time']}.",
+            f"Claim 1, steps and time grow with ρ: steps did not fall in {claims['A steps']} "
+            f"rows for A and {claims['B steps']} for B; "
+            f"time in {claims['A time']} and {claims['B time']}.",
             f"Claim 2, B needs fewer steps than A: held in {claims['fewer']} rows.",
             f"Claim 3, B needs less time than A: held in {claims['faster']} rows.",
         ]
@@ -167,7 +168,8 @@ def _claims_table(results: Results, found: list[pd.DataFrame]) -> list[Table]:
         "Claims 2 and 3": rest,
     }
     note = (
-        f"Rows of the sweeps of {results.runs.seed.nunique()} seeds. Claim 1: steps and time did not fall from the row before. "
+        f"Rows of the sweeps of {results.runs.seed.nunique()} seeds. "
+        "Claim 1: steps and time did not fall from the row before. "
         "Claim 2: B needed fewer steps than A. Claim 3: B was faster than A."
     )
     heading = results.title or "In how many rows the thesis's claims held"

@@ -63,7 +63,8 @@ def theorem_1_1() -> Iterator[Check]:
     for _ in range(20):
         program, moduli = _random_program(random)
         trace = solve_dc(program, random.normal(size=5), max_steps=30, trace=True).trace
-        assert trace is not None and trace.dual is not None
+        assert trace is not None
+        assert trace.dual is not None
         before, after = trace.primal[:-1] + 1e-9, trace.primal[1:]
         duality += list((after <= trace.dual + 1e-9) & (trace.dual <= before))
         descent += list(after <= before - 0.5 * moduli * trace.moves**2)

@@ -108,7 +108,8 @@ def theorems_2_1_and_2_2() -> Iterator[Check]:
         lowest, highest = np.linalg.eigvalsh(problem.Q)[[0, -1]]
         rho = 2 * max(-lowest, highest)
         result = solve_qp(problem, algorithm, rho, x0, tol=1e-9, max_steps=10**5, trace=True)
-        assert (trace := result.trace) is not None
+        trace = result.trace
+        assert trace is not None
         moduli = 2 * rho + lowest if algorithm == "proximal" else 2 * rho - highest
         falls, slack = -np.diff(trace.primal), 1e-10 * np.abs(trace.primal[1:]).max()
         descent += list(falls[1:] + slack >= 0.5 * moduli * trace.moves[1:] ** 2)

@@ -12,13 +12,20 @@ def test_verdicts_agree_with_trying_small_moves():
     verdicts = Counter()
     for seed in range(300):
         random = np.random.default_rng(seed)
-        points, start = random.integers(4, size=(6, 2)) * 1.0, random.integers(-1, 5, size=(3, 2)) * 1.0
+        points, start = (
+            random.integers(4, size=(6, 2)) * 1.0,
+            random.integers(-1, 5, size=(3, 2)) * 1.0,
+        )
         x = truth.descend(points, start, dca=False, tol=0, max_steps=1 + seed % 4)[0]
         moves = 1e-5 * random.normal(size=(100, 3, 2))
         local = min(truth.sse(points, x + move) for move in moves) >= truth.sse(points, x) - 1e-13
-        expected = "undecided" if len(np.unique(x, axis=0)) < 3 else "local" if local else "not_local"
+        expected = (
+            "undecided" if len(np.unique(x, axis=0)) < 3 else "local" if local else "not_local"
+        )
         for scale, shift in ((1, 0), (1e-7, 0), (1e7, 0), (1, 1e6)):
-            assert certify_clustering(points * scale + shift, x * scale + shift).verdict == expected, seed
+            assert (
+                certify_clustering(points * scale + shift, x * scale + shift).verdict == expected
+            ), seed
         verdicts[expected] += 1
     assert min(verdicts["local"], verdicts["not_local"]) > 30
 

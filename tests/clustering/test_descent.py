@@ -14,7 +14,9 @@ from tests.clustering import truth
 
 @given(st.integers(0, 999), st.integers(1, 100), st.integers(1, 9), st.integers(2, 12))
 def test_the_two_nearest_centres_with_ties_to_the_lowest_index(seed, m, features, k):
-    points, centers = np.split(np.random.default_rng(seed).integers(3, size=(m + k, features)) * 1.0, [m])
+    points, centers = np.split(
+        np.random.default_rng(seed).integers(3, size=(m + k, features)) * 1.0, [m]
+    )
     first, second, nearest, runner_up = two_nearest(points, centers)
     squares = truth.squares(points, centers)
     assert np.array_equal(np.c_[first, second], np.sort(squares)[:, :2])
@@ -25,8 +27,12 @@ def test_the_two_nearest_centres_with_ties_to_the_lowest_index(seed, m, features
 def test_pruning_changes_no_step(algorithm, m):
     for seed in range(1 if m > 1000 else 5):
         points = truth.clouds(seed, m)
-        centers, steps = truth.descend(points, points[:7], algorithm == "dc2", 1e-7, 300 if m < 1000 else 30)
-        result = cluster(points, 7, algorithm, init=points[:7], tol=1e-7, max_steps=300 if m < 1000 else 30)
+        centers, steps = truth.descend(
+            points, points[:7], algorithm == "dc2", 1e-7, 300 if m < 1000 else 30
+        )
+        result = cluster(
+            points, 7, algorithm, init=points[:7], tol=1e-7, max_steps=300 if m < 1000 else 30
+        )
         assert (result.steps, result.centers) == (steps, pytest.approx(centers, abs=1e-10))
 
 
@@ -52,13 +58,17 @@ def test_the_incremental_algorithms_equal_their_plain_twins(algorithm, auxiliary
     for seed in range(3):
         points = truth.clouds(seed, 70, 2)
         centers = truth.incremental(points, 5, auxiliary, main, 1e-6)
-        assert cluster(points, 5, algorithm, tol=1e-6).sse == pytest.approx(truth.sse(points, centers))
+        assert cluster(points, 5, algorithm, tol=1e-6).sse == pytest.approx(
+            truth.sse(points, centers)
+        )
 
 
 @pytest.mark.parametrize("algorithm", INCREMENTAL)
 def test_one_run_gives_every_size_near_the_optima_of_iris(algorithm):
     sizes = cluster(load_dataset("iris"), 5, algorithm).sizes
-    assert [size.sse for size in sizes[1:]] == pytest.approx([152.348, 78.8514, 57.2285, 46.4462], rel=0.002)
+    assert [size.sse for size in sizes[1:]] == pytest.approx(
+        [152.348, 78.8514, 57.2285, 46.4462], rel=0.002
+    )
     assert [size.k for size in sizes] == [1, 2, 3, 4, 5]
     assert (np.diff([size.time for size in sizes]) > 0).all()
 
@@ -72,7 +82,11 @@ def test_the_gammas_select_the_candidates():
 
 def test_labels_follow_the_centres_at_a_step_limit():
     result = cluster([0, 2, 3, 10], 2, "kmeans", init=[0, 2], max_steps=1)
-    assert (result.centers.ravel().tolist(), result.sse, result.status) == ([0, 5], 33, "step_limit")
+    assert (result.centers.ravel().tolist(), result.sse, result.status) == (
+        [0, 5],
+        33,
+        "step_limit",
+    )
     assert result.labels.tolist() == [0, 0, 1, 1]
 
 

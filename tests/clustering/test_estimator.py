@@ -29,5 +29,8 @@ def test_far_points_in_and_out_of_a_pipeline():
     points = np.array([[0], [1], [10], [11]]) + 1e10
     model = DCKMeans(2, random_state=0).fit(points)
     assert (model.inertia_, model.score(points)) == (1, -1)
-    for labels in (model.predict(points), make_pipeline(StandardScaler(), model).fit_predict(points)):
+    for labels in (
+        model.predict(points),
+        make_pipeline(StandardScaler(), model).fit_predict(points),
+    ):
         assert labels[0] == labels[1] != labels[2] == labels[3]

@@ -28,7 +28,9 @@ def test_no_single_move_helps_in_the_end():
 
 @pytest.mark.parametrize("k", range(2, 11))
 def test_the_proved_optima_of_iris(k):
-    assert cluster(load_dataset("iris"), k).sse == pytest.approx(entry("iris").published(k).sse, rel=1e-5)
+    assert cluster(load_dataset("iris"), k).sse == pytest.approx(
+        entry("iris").published(k).sse, rel=1e-5
+    )
 
 
 @pytest.mark.data
@@ -40,7 +42,9 @@ def test_the_proved_optima_of_glass(k):
 
 def test_weights_are_repeated_points():
     points, counts = truth.clouds(0, 200), np.arange(200) % 4
-    assert np.array_equal(cluster(points, 9, weights=counts).centers, cluster(points.repeat(counts, 0), 9).centers)
+    assert np.array_equal(
+        cluster(points, 9, weights=counts).centers, cluster(points.repeat(counts, 0), 9).centers
+    )
 
 
 def test_large_data_keep_their_outliers_and_their_answer_on_any_threads():
@@ -89,7 +93,15 @@ class TestPitfalls:
 
 @pytest.mark.parametrize(
     "bad",
-    [{"k": 0}, {"k": 1.5}, {"weights": [1, -1, 1]}, {"weights": [0, 0, 0]}, {"effort": "max"}, {"init": [[0, 0]]}, {"gamma1": 2}],
+    [
+        {"k": 0},
+        {"k": 1.5},
+        {"weights": [1, -1, 1]},
+        {"weights": [0, 0, 0]},
+        {"effort": "max"},
+        {"init": [[0, 0]]},
+        {"gamma1": 2},
+    ],
 )
 def test_bad_arguments_are_named(bad):
     with pytest.raises(DcexpError, match=next(iter(bad))):

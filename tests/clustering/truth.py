@@ -57,7 +57,11 @@ def _candidates(points, d, auxiliary, tol, gammas):
 
 def optimum(points, k):
     return min(
-        sum(((own - own.mean(axis=0)) ** 2).sum() for j in set(labels) for own in [points[np.equal(labels, j)]])
+        sum(
+            ((own - own.mean(axis=0)) ** 2).sum()
+            for j in set(labels)
+            for own in [points[np.equal(labels, j)]]
+        )
         for labels in product(range(k), repeat=len(points))
     )
 

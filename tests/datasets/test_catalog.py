@@ -12,7 +12,9 @@ from dcexp.datasets.matrix import fingerprint
 
 POINTS = np.array([[1.0, 2], [3, 4]])
 CONTENT = b"a,1,2\nb,?,9\nc,3,4\n"
-TINY = catalog.Entry("tiny", "nobody", (2, 2), fingerprint(POINTS), files=["f/t.data"], first_column=2)
+TINY = catalog.Entry(
+    "tiny", "nobody", (2, 2), fingerprint(POINTS), files=["f/t.data"], first_column=2
+)
 
 
 @pytest.fixture
@@ -50,7 +52,12 @@ def test_a_download_is_kept_and_then_read_from_the_cache(serve, capsys):
 
 @pytest.mark.parametrize(
     ("answer", "cause"),
-    [((CONTENT[:6], 200, 12), "cut off"), ((CONTENT.replace(b"4", b"5"),), "other values"), ((b"<html>",), "0 rows"), ((b"no", 404), "404")],
+    [
+        ((CONTENT[:6], 200, 12), "cut off"),
+        ((CONTENT.replace(b"4", b"5"),), "other values"),
+        ((b"<html>",), "0 rows"),
+        ((b"no", 404), "404"),
+    ],
 )
 def test_a_bad_download_leaves_nothing_in_the_cache(serve, tmp_path, answer, cause):
     serve(*answer)
@@ -91,4 +98,7 @@ def test_the_catalog_matches_the_public_data(data):
         assert published == (float(row["sse"]), row["status"] == "optimal", row["source"])
     differing = (catalog.load_dataset("iris") != catalog.load_dataset("iris_uci")).any(axis=1)
     assert np.flatnonzero(differing).tolist() == [34, 37]
-    assert catalog.entry("page").parse([data / "clustering/uci/page-blocks.data.Z"]).shape == (5473, 10)
+    assert catalog.entry("page").parse([data / "clustering/uci/page-blocks.data.Z"]).shape == (
+        5473,
+        10,
+    )

@@ -42,7 +42,9 @@ def read(write):
     def read(content, name="t.csv", **options):
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always")
-            table = read_table(write(name, content.encode() if isinstance(content, str) else content), **options)
+            table = read_table(
+                write(name, content.encode() if isinstance(content, str) else content), **options
+            )
         return table.points.tolist(), " ".join(str(notice.message) for notice in notices)
 
     return read
@@ -51,10 +53,21 @@ def read(write):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
-        *(text.replace(",", separator) for text in (CLEAN, BARE) for separator in (",", ";", "\t", "|", " ", "  ", ", ")),
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")
+        ),
+        *(
+            text.replace(",", separator)
+            for text in (CLEAN, BARE)
+            for separator in (",", ";", "\t", "|", " ", "  ", ", ")
+        ),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n")),
-        *(f"{title}\n{text}" for title in ("Survey 2026", "Survey, all regions\n", "# note") for text in (CLEAN, GERMAN)),
+        *(
+            f"{title}\n{text}"
+            for title in ("Survey 2026", "Survey, all regions\n", "# note")
+            for text in (CLEAN, GERMAN)
+        ),
         GERMAN,
         GERMAN.replace(";", "\t"),
         GERMAN.replace(";", " "),
@@ -81,7 +94,11 @@ def test_a_file_as_people_save_it(read, content):
     assert read(content)[0] == POINTS
 
 
-@pytest.mark.parametrize(("name", "content"), [("t.ARFF", ARFF), ("t.tsp", TSP), ("t.npy", npy(POINTS)), ("t.xlsx", workbook())], ids=range(4))
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("t.ARFF", ARFF), ("t.tsp", TSP), ("t.npy", npy(POINTS)), ("t.xlsx", workbook())],
+    ids=range(4),
+)
 def test_other_formats_whole_and_truncated(read, name, content):
     assert read(content, name)[0] == POINTS
     with pytest.raises(DcexpError, match=name):
@@ -90,7 +107,12 @@ def test_other_formats_whole_and_truncated(read, name, content):
 
 @pytest.mark.parametrize(
     ("content", "points"),
-    [("v\n1,5\n2\n3,25\n", [[1.5], [2], [3.25]]), ("1,5\n2,7\n", [[1, 5], [2, 7]]), ("T\na,b\n1,5\n2,7\n", [[1, 5], [2, 7]]), ("4\n9\n", [[4], [9]])],
+    [
+        ("v\n1,5\n2\n3,25\n", [[1.5], [2], [3.25]]),
+        ("1,5\n2,7\n", [[1, 5], [2, 7]]),
+        ("T\na,b\n1,5\n2,7\n", [[1, 5], [2, 7]]),
+        ("4\n9\n", [[4], [9]]),
+    ],
 )
 def test_one_column_or_two(read, content, points):
     assert read(content)[0] == points
@@ -112,7 +134,7 @@ def test_a_bad_cell_is_refused_unless_its_row_is_dropped(read, cell):
         ("v\noops\n1\n2\n3\n", "row 2, column 1"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "row 3 has 3 cells"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "header in row 1 has 2 cells"),
-        ('a\tb\n1,200\t2\n3,400\t4\n', "--decimal"),
+        ("a\tb\n1,200\t2\n3,400\t4\n", "--decimal"),
         ("1,05\n2,50\n", "two numbers or one"),
         ('a,b,c\n1,2,"x\n3,4,y\n', "row 2 opens a quotation mark"),
         ("a,b\nx,y\nz,w\n", "no column of numbers"),
@@ -129,8 +151,15 @@ def test_notices_and_the_choice_of_columns(read):
     content = ",customer_id,town,x,y\n0,71,a,1,2\n1,35,b,3,4\n"
     points, notices = read(content)
     assert points == [[71, 1, 2], [35, 3, 4]]
-    assert all(words in notices for words in ("labels: town", "row index", "'customer_id') looks like an id"))
-    assert read(content, ignore=["customer_id"])[0] == read(content, columns=["4-5"])[0] == [[1, 2], [3, 4]]
+    assert all(
+        words in notices
+        for words in ("labels: town", "row index", "'customer_id') looks like an id")
+    )
+    assert (
+        read(content, ignore=["customer_id"])[0]
+        == read(content, columns=["4-5"])[0]
+        == [[1, 2], [3, 4]]
+    )
     assert read(content, columns=["Y,x"]) == ([[2, 1], [4, 3]], "")
     with pytest.raises(DcexpError, match="did you mean 'town'"):
         read(content, ignore=["twon"])
@@ -153,7 +182,10 @@ def test_notices_and_the_choice_of_columns(read):
     ],
 )
 def test_public_files_read_as_the_catalog_has_them(read, data, file, name, options):
-    assert read((data / "clustering" / file).read_bytes(), file, **options)[0] == load_dataset(name).tolist()
+    assert (
+        read((data / "clustering" / file).read_bytes(), file, **options)[0]
+        == load_dataset(name).tolist()
+    )
 
 
 @pytest.mark.data

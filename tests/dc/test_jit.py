@@ -14,7 +14,9 @@ def run(write):
     def run(value, **environment):
         write("inner.py", HEAD + f"one = kernel(lambda: {value})")
         command = [sys.executable, "-B", "-c", "import outer"]
-        return subprocess.check_output(command, cwd=outer.parent, env=os.environ | environment, text=True)
+        return subprocess.check_output(
+            command, cwd=outer.parent, env=os.environ | environment, text=True
+        )
 
     return run
 

@@ -4,7 +4,9 @@ import pytest
 from dcexp import DcexpError, DCProgram, solve_dc
 from dcexp.dc.trace import estimate_rates
 
-QUARTIC = DCProgram(lambda x: x**4, lambda x: x**2 + x, lambda x: 2 * x + 1, lambda y: np.cbrt(y / 4))
+QUARTIC = DCProgram(
+    lambda x: x**4, lambda x: x**2 + x, lambda x: 2 * x + 1, lambda y: np.cbrt(y / 4)
+)
 
 
 def test_the_limit_is_the_root_of_the_derivative():

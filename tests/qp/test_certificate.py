@@ -32,7 +32,10 @@ def test_degenerate_kkt_points_agree_with_brute_force():
         certificate = certify_qp(problem, x)
         assert certificate.verdict == ("local" if is_local(problem, x) else "not_local"), seed
         for scale in ((1e8, 1e-6), (1e-6, 1e3, 1e5), (1, [1e-2, 1, 1e3])):
-            assert certify_qp(rescaled(problem, *scale), x).verdict == certificate.verdict, (seed, scale)
+            assert certify_qp(rescaled(problem, *scale), x).verdict == certificate.verdict, (
+                seed,
+                scale,
+            )
         if certificate.verdict == "not_local":
             step = 1e-2 * certificate.direction
             assert (problem.violation(step) < 1e-10, problem.objective(step) < 0) == (True, True)
@@ -71,4 +74,7 @@ def test_twelve_weak_constraints_are_decided(shift, verdict):
 
 
 def test_a_large_cone_is_left_undecided():
-    assert certify_qp(QuadraticProgram(horn(40), np.zeros(40), lb=0), np.zeros(40)).verdict == "undecided"
+    assert (
+        certify_qp(QuadraticProgram(horn(40), np.zeros(40), lb=0), np.zeros(40)).verdict
+        == "undecided"
+    )

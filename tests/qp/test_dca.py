@@ -45,7 +45,11 @@ def test_degenerate_constraints_take_the_same_steps(algorithm, rows):
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
     ("x0", "steps", "limit"),
-    [((1.5, 0.5), [29, 39], (4 / 3, 2 / 3)), ((1.5, -0.2), [36, 41], (4 / 3, -2 / 3)), ((1.5, 0), [19, 31], (1, 0))],
+    [
+        ((1.5, 0.5), [29, 39], (4 / 3, 2 / 3)),
+        ((1.5, -0.2), [36, 41], (4 / 3, -2 / 3)),
+        ((1.5, 0), [19, 31], (1, 0)),
+    ],
 )
 def test_example_2_2(backend, x0, steps, limit):
     results = [solve_qp(example_2_2(), name, 2, x0, subproblem=backend) for name in THESIS]

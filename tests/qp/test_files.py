@@ -114,21 +114,38 @@ def as_qplib(p, path):
     def vector(values):
         return [0, len(values), *(f"{i + 1} {v}" for i, v in enumerate(values.clip(-1e30, 1e30)))]
 
-    lines = ["demo", "QCL", "minimize", p.n, p.m, *entries(np.tril(p.Q) + np.tril(p.Q, -1)), *vector(p.q), 0]
+    lines = [
+        "demo",
+        "QCL",
+        "minimize",
+        p.n,
+        p.m,
+        *entries(np.tril(p.Q) + np.tril(p.Q, -1)),
+        *vector(p.q),
+        0,
+    ]
     lines += [*entries(p.A), 1e30, *(x for v in (p.lower, p.upper, p.lb, p.ub) for x in vector(v))]
     path.write_text("\n".join(map(str, lines + [0] * 8)) + "\n")
 
 
 def as_mat(p, path):
     A, b = np.vstack([p.A, -p.A]), np.r_[p.upper, -p.lower]
-    savemat(path, {"H": p.Q, "f": p.q, "A": A[b < np.inf], "b": b[b < np.inf], "LB": p.lb, "UB": p.ub})
+    savemat(
+        path, {"H": p.Q, "f": p.q, "A": A[b < np.inf], "b": b[b < np.inf], "LB": p.lb, "UB": p.ub}
+    )
 
 
 def as_npz(p, path):
     np.savez(path, Q=p.Q, q=p.q, A=p.A, lower=p.lower, upper=p.upper, lb=p.lb, ub=p.ub)
 
 
-WRITERS = {"a.mps": by_highs, "a.lp": by_highs, "a.qplib": as_qplib, "a.mat": as_mat, "a.npz": as_npz}
+WRITERS = {
+    "a.mps": by_highs,
+    "a.lp": by_highs,
+    "a.qplib": as_qplib,
+    "a.mat": as_mat,
+    "a.npz": as_npz,
+}
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -162,6 +179,8 @@ def test_boxqp_is_a_maximisation(write):
 
 
 def test_sparse_input_stays_sparse(write):
-    savemat(content := io.BytesIO(), {"H": sp.eye_array(20_000, format="csc"), "f": np.ones(20_000)})
+    savemat(
+        content := io.BytesIO(), {"H": sp.eye_array(20_000, format="csc"), "f": np.ones(20_000)}
+    )
     assert sp.issparse(read_qp(write("a.mat", content.getvalue())).Q)
     assert sp.issparse(read_qp(write("a.mps", mps())).Q)

@@ -11,7 +11,9 @@ from tests.qp.truth import inequalities, integer_problem, minimum_by_faces, resc
 
 
 @pytest.mark.parametrize("rows", [0, 1, 3])
-@pytest.mark.parametrize(("objective", "length"), [(1, 1), (1e-6, 1), (1e8, 1), (1e8, 1e-6), (1, 1e8)])
+@pytest.mark.parametrize(
+    ("objective", "length"), [(1, 1), (1e-6, 1), (1e8, 1), (1e8, 1e-6), (1, 1e8)]
+)
 def test_the_minimum_over_all_faces_is_found_at_any_scale(rows, objective, length):
     for seed in range(12):
         problem = integer_problem(seed, m=rows)
@@ -27,7 +29,9 @@ def test_free_variables_end_bounded_or_not_as_large_boxes_suggest():
         problem = integer_problem(seed, boxed=False)
         G, h = inequalities(problem)
         G = np.vstack([G, np.eye(3), -np.eye(3)])
-        near, far = (minimum_by_faces(problem.Q, problem.q, G, np.r_[h, [-r] * 6]) for r in (300, 900))
+        near, far = (
+            minimum_by_faces(problem.Q, problem.q, G, np.r_[h, [-r] * 6]) for r in (300, 900)
+        )
         result = solve_qp(problem)
         if far < near - 1e-3:
             assert result.status == "unbounded", seed
@@ -44,7 +48,9 @@ def test_only_a_convex_problem_is_called_global():
 def test_a_large_sparse_convex_problem_has_its_closed_form():
     n = 5000
     target = np.linspace(-1, 2, n)
-    result = solve_qp(QuadraticProgram(sp.eye_array(n), -target, np.ones((1, n)), upper=n, lb=0, ub=1))
+    result = solve_qp(
+        QuadraticProgram(sp.eye_array(n), -target, np.ones((1, n)), upper=n, lb=0, ub=1)
+    )
     assert (result.is_global, result.x) == (True, pytest.approx(target.clip(0, 1), abs=1e-6))
 
 

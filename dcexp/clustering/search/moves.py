@@ -119,5 +119,7 @@ def _pass(
 
 
 @inline_kernel
-def _set_factors(factors: Array, inverses: Array, j: int, mass: float, lightest: float) -> None:
+def _set_factors(
+    factors: Array, inverses: Array, j: int | np.uint64, mass: float, lightest: float
+) -> None:
     factors[j], inverses[j] = mass / (mass + lightest), (mass + lightest) / mass

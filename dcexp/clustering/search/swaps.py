@@ -123,13 +123,13 @@ def _try(
     for index in range(len(tiles)):
         rank(table, tiles, index, centers, ones)
         for b in range(min(WIDTH, count - index * WIDTH)):
-            i, j = np.uint64(rows[index * WIDTH + b]), np.uint64(table[NEAREST, b])
-            scratch.labels[i] = j
-            masses[j] += w[i]
-            before += w[i] * partition.d[i]
-            after += w[i] * table[FIRST, b]
+            row, own = np.uint64(rows[index * WIDTH + b]), np.uint64(table[NEAREST, b])
+            scratch.labels[row] = own
+            masses[own] += w[row]
+            before += w[row] * partition.d[row]
+            after += w[row] * table[FIRST, b]
             for t in range(features):
-                shifts[j, t] += w[i] * (a[i, t] - centers[j, t])
+                shifts[own, t] += w[row] * (a[row, t] - centers[own, t])
     for j in range(k):
         if masses[j] == 0:
             return False, count * k
@@ -144,7 +144,7 @@ def _try(
         for j in range(k):
             assign(partition.centers[clusters[j]], centers[j])
             partition.masses[clusters[j]] = masses[j]
-        for i in rows:
-            partition.labels[i], partition.d[i] = clusters[trial.labels[i]], trial.d[i]
-            partition.rivals[i], partition.margins[i] = clusters[trial.rivals[i]], trial.margins[i]
+        for r in rows:
+            partition.labels[r], partition.d[r] = clusters[trial.labels[r]], trial.d[r]
+            partition.rivals[r], partition.margins[r] = clusters[trial.rivals[r]], trial.margins[r]
     return saved > wanted, (1 + passes) * count * k

@@ -1,5 +1,7 @@
 """A solution under improvement."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from dcexp.clustering.points import Points
@@ -30,7 +32,7 @@ class Walk:
         self.sse = swaps.polish(data, self._partition)
 
     def swap(self, count: int, stream: Stream, clock: Clock) -> "Walk":
-        scratch = Partition(*(array.copy() for array in self._partition))
+        scratch = deepcopy(self._partition)
         burst = max(_BURST // self._data[0].size, 1 if clock.limited else 50)
         while count > 0 and self.sse > 0 and len(self.centers) > 1 and not clock.expired:
             self.sse = swaps.try_swaps(

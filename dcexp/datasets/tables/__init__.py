@@ -67,7 +67,7 @@ def _complete_rows(
     points: Array, features: list[Column], grid: Grid, drop: bool
 ) -> NDArray[np.bool_]:
     gaps = np.isnan(points)
-    complete = ~gaps.any(axis=1)
+    complete = np.asarray(~gaps.any(axis=1))
     if complete.all():
         return complete
     i, j = np.argwhere(gaps)[0]
@@ -83,7 +83,8 @@ def _complete_rows(
             i == 0 and not features[j].header and bool(cell)
         )
         raise DcexpError(
-            f"{place}. Correct it, or pass --drop-missing to leave out {rows}, or --ignore to leave out the column{header}"
+            f"{place}. Correct it, or pass --drop-missing to leave out {rows}, "
+            f"or --ignore to leave out the column{header}"
         )
     notify(f"left out {count} of {len(points)} rows; the first: {place}")
     return complete

@@ -78,8 +78,8 @@ def features_among(columns: list[Column], options: Options) -> list[Column]:
     for column in kept:
         if column.mark == "?":
             raise DcexpError(
-                f"{column} has numbers like {numbers.lean(column.cells)[1]!r}, where the comma may be a "
-                "decimal mark or may group thousands; pass --decimal , or --decimal ."
+                f"{column} has numbers like {numbers.lean(column.cells)[1]!r}, where the comma "
+                "may be a decimal mark or may group thousands; pass --decimal , or --decimal ."
             )
     if not chosen:
         kept = _without_text_and_index(kept, has_header=any(column.header for column in columns))
@@ -98,10 +98,8 @@ def _without_text_and_index(columns: list[Column], has_header: bool) -> list[Col
             notify(f"left out {column}, an unnamed row index")
             continue
         if column.looks_like_id:
-            key = column.header or column.number
-            notify(
-                f"{column} looks like an id, and is clustered too; to leave it out, pass --ignore {key!r}"
-            )
+            advice = f"to leave it out, pass --ignore {column.header or column.number!r}"
+            notify(f"{column} looks like an id, and is clustered too; {advice}")
         kept.append(column)
     return kept
 

@@ -72,7 +72,7 @@ def _detect(text: str, decimal: str | None) -> str:
         return _NONE
     if not first and (odd := next((x for x in sample if re.search(r",0\d", x)), None)):
         raise DcexpError(
-            f"{odd.strip()!r} may be two numbers or one; say which with --separator , or --decimal ,"
+            f"{odd.strip()!r} may be two numbers or one; pass --separator , or --decimal ,"
         )
     return ","
 

@@ -98,7 +98,7 @@ def _numbers_are_names(
             raise DcexpError(
                 f"row {line} may be a header or data; pass --header {line} or --header 0"
             )
-    years = numbers == sorted(set(numbers)) and 1900 <= numbers[0] and numbers[-1] <= 2100
+    years = numbers == sorted(set(numbers)) and numbers[0] >= 1900 and numbers[-1] <= 2100
     return years and 2 * sum(1800 <= (x or 0) <= 2200 for x in data) < len(data)
 
 
@@ -135,12 +135,13 @@ def _names(grid: Grid, header: int, body: Grid) -> list[str]:
     if 2 * beyond.sum() <= len(beyond):
         return names
     firsts = body.cells[:, 0].tolist()
-    if (body.lengths == written + 1).all() and len(set(firsts)) == len(firsts):
-        if not any(is_number(cell) and not cell.isdigit() for cell in firsts):
-            return ["", *names[:-1]]  # R writes no name over its row names
+    whole = not any(is_number(cell) and not cell.isdigit() for cell in firsts)
+    if whole and (body.lengths == written + 1).all() and len(set(firsts)) == len(firsts):
+        return ["", *names[:-1]]  # R writes no name over its row names
+    line, length = body.lines[beyond][0], body.lengths[beyond][0]
     raise DcexpError(
-        f"the header in row {grid.lines[header]} has {written} cells, but row {body.lines[beyond][0]} has "
-        f"{body.lengths[beyond][0]}; is the separator also a decimal mark, or part of a name?"
+        f"the header in row {grid.lines[header]} has {written} cells, but row {line} has {length}; "
+        "is the separator also a decimal mark, or part of a name?"
     )
 
 

@@ -20,7 +20,7 @@ from dcexp.experiments.code import Source, solvers_digest
 from dcexp.experiments.runs import Outcome, Setup, Task
 
 
-class _Shipped(MetaPathFinder, SourceLoader):
+class _Shipped(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     """Imports plug-ins from the text that the planner digested, whatever is on this disk now."""
 
     def __init__(self, sources: dict[str, Source]) -> None:
@@ -29,7 +29,7 @@ class _Shipped(MetaPathFinder, SourceLoader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return spec_from_loader(name, self) if name in self._sources else None
 
-    def get_filename(self, name: str) -> str:  # type: ignore[override]
+    def get_filename(self, name: str) -> str:
         return self._sources[name].path
 
     def get_data(self, path: str) -> bytes:
@@ -87,7 +87,8 @@ def _reason(error: BaseException) -> str:
     if isinstance(error, DcexpError):
         return str(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {str(error)[:2000]} ({Path(frame.filename).name}, line {frame.lineno})"
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return f"{type(error).__name__}: {str(error)[:2000]} ({place})"
 
 
 def main(descriptor: int, patience: float | None) -> None:

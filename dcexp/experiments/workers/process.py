@@ -54,7 +54,7 @@ class Worker:
                 stdout=2,  # what a plug-in prints is no result
                 pass_fds=[theirs.fileno()],
                 env=environment,
-                start_new_session=True,  # Ctrl-C is for the parent, and the group can be ended whole
+                start_new_session=True,  # Ctrl-C is for the parent, and the group can end whole
             )
         self._guardian = subprocess.Popen(
             ["/bin/sh", "-c", _GUARDIAN, str(self._process.pid)],
@@ -77,7 +77,8 @@ class Worker:
 
     def collect(self) -> list[Outcome] | None:
         """The task's outcomes if it is over, one way or another. This does not wait."""
-        assert self._process is not None and self.task is not None
+        assert self._process is not None
+        assert self.task is not None
         task, alive = self.task, self._process.poll() is None
         try:
             while self.connection.poll():

@@ -43,7 +43,7 @@ class DaskPool:
     def run(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, list[Outcome]]]:
         import distributed
 
-        pending, running = iter(tasks), {}
+        pending, running = iter(tasks), dict[Any, Task]()
         finished = distributed.as_completed(loop=self._client.loop)
         while True:
             for task in islice(pending, _IN_FLIGHT - len(running)):

@@ -89,8 +89,9 @@ def read_npz(content: bytes) -> QuadraticProgram:
         for name in ("Q", "H", "A", "Aeq"):
             if f"{name}_data" in arrays:
                 parts = [arrays.pop(f"{name}_{part}") for part in ("data", "indices", "indptr")]
-                arrays[name] = sp.csr_array(tuple(parts), shape=tuple(arrays.pop(f"{name}_shape")))
-                arrays[name].check_format()
+                matrix = sp.csr_array(tuple(parts), shape=tuple(arrays.pop(f"{name}_shape")))
+                matrix.check_format()
+                arrays[name] = matrix
     except Exception as error:  # zipfile, zlib and NumPy each have their own
         raise DcexpError(
             f"the file is truncated, or is no .npz of plain arrays ({error})"

@@ -40,8 +40,8 @@ class SparseWalk(Walk):
         A = matrices.scaled(sp.csr_array(problem.A), problem.row_factors)
         factors = matrices.reciprocal(np.sqrt((A * A).sum(axis=1)))
         self._A = A = matrices.scaled(A, factors)
-        limits = (v * factors * problem.row_factors for v in (problem.lower, problem.upper))
-        self._penalties = matrices.as_rows(sp.csr_array(A.T)), (A * A).sum(axis=0), *limits
+        lower, upper = (v * factors * problem.row_factors for v in (problem.lower, problem.upper))
+        self._penalties = matrices.as_rows(sp.csr_array(A.T)), (A * A).sum(axis=0), lower, upper
         self._box = box_of(problem)
         self._descent = Descent(problem, self.settings.subproblem, self.clock)
         self._sweeps = max(1, min(_SWEEPS, int(2e7 / (problem.Q.size + 3 * A.size))))

@@ -28,12 +28,12 @@ _FLOPS_BETWEEN_CLOCK_READINGS = 10**7
 
 class WorkingSet(NamedTuple):
     """`sides` is −1 or 1 for each variable, and last for the row, that is held at its lower or
-    upper limit. The other variables are the first `count[0]` of `free`, and L factorises
-    Q + ρI on them. A count of −1 means that there is no working set yet."""
+    upper limit. The other variables are the first `size[0]` of `free`, and L factorises
+    Q + ρI on them. A size of −1 means that there is no working set yet."""
 
     sides: Indices
     free: Indices
-    count: Indices
+    size: Indices
     L: Array
 
 
@@ -82,13 +82,13 @@ def _loop(
         if largest_magnitude(x) > horizon:
             return step, _GAVE_UP
         if len(Q):
-            if working.count[0] < 0 and not _begin(Q, rho, slab, working, x, z):
+            if working.size[0] < 0 and not _begin(Q, rho, slab, working, x, z):
                 return step, _GAVE_UP
             set_gradient(gradient, rows, q, z)
             for i in range(len(x)):
                 gradient[i] += rho * (z[i] - x[i])
             if not _minimise(Q, rho, slab, working, z, gradient, scratch):
-                working.count[0] = -1
+                working.size[0] = -1
                 return step, _GAVE_UP
         else:
             set_gradient(gradient, rows, q, x)
@@ -106,11 +106,11 @@ def _loop(
 def _begin(Q: Array, rho: float, slab: Slab, working: WorkingSet, x: Array, z: Array) -> bool:
     """Start from the projection of x, holding the bounds that it lies on."""
     project(x, slab, 0.0, z)
-    working.count[0] = working.sides[len(x)] = 0
+    working.size[0] = working.sides[len(x)] = 0
     for i in range(len(x)):
         working.sides[i] = -1 if z[i] == slab.lb[i] else 1 if z[i] == slab.ub[i] else 0
         if working.sides[i] == 0 and not _release(Q, rho, working, i):
-            working.count[0] = -1
+            working.size[0] = -1
             return False
     return True
 
@@ -121,9 +121,9 @@ def _release(Q: Array, rho: float, working: WorkingSet, i: int) -> bool:
     working.sides[i] = 0
     if i == len(Q):
         return True
-    working.free[working.count[0]] = i
-    working.count[0] += 1
-    return cholesky.extend(working.L, working.count[0] - 1, Q, rho, working.free) > 0
+    working.free[working.size[0]] = i
+    working.size[0] += 1
+    return cholesky.extend(working.L, working.size[0] - 1, Q, rho, working.free) > 0
 
 
 @kernel
@@ -132,11 +132,11 @@ def _minimise(
 ) -> bool:
     """Move the feasible z to the subproblem's minimiser, updating the subproblem's gradient."""
     n, direction = len(z), scratch[0]
-    sides, free, count, L = working
+    sides, free, size, L = working
     for _ in range(20 * n + 100):
         mu = _newton_direction(slab, working, gradient, direction, scratch[1])
         length, blocker = _ratio_test(slab, working, z, direction)
-        for k in range(count[0]):
+        for k in range(size[0]):
             i, change = free[k], length * direction[k]
             z[i] = min(max(z[i] + change, slab.lb[i]), slab.ub[i])
             add_multiple(gradient, change, Q[i])
@@ -147,8 +147,8 @@ def _minimise(
         elif blocker >= 0:
             i = free[blocker]
             sides[i], z[i] = (1, slab.ub[i]) if direction[blocker] > 0 else (-1, slab.lb[i])
-            cholesky.remove(L, count[0], free, blocker)
-            count[0] -= 1
+            cholesky.remove(L, size[0], free, blocker)
+            size[0] -= 1
         else:
             wrong = _most_wrong_multiplier(slab, sides, gradient, mu)
             if wrong < 0:
@@ -161,7 +161,7 @@ def _minimise(
 @kernel
 def _row_rate(slab: Slab, working: WorkingSet, direction: Array) -> float:
     rate = 0.0
-    for k in range(working.count[0]):
+    for k in range(working.size[0]):
         rate += slab.a[working.free[k]] * direction[k]
     return rate
 
@@ -171,20 +171,20 @@ def _newton_direction(
     slab: Slab, working: WorkingSet, gradient: Array, direction: Array, along_row: Array
 ) -> float:
     """The step to the minimiser on the working set. Returns the row's multiplier there."""
-    sides, free, count, L = working
+    sides, free, size, L = working
     in_row = last = 0
-    for k in range(count[0]):
+    for k in range(size[0]):
         direction[k], along_row[k] = -gradient[free[k]], slab.a[free[k]]
         if along_row[k] != 0:
             in_row, last = in_row + 1, k
-    cholesky.solve(L, count[0], direction)
+    cholesky.solve(L, size[0], direction)
     if in_row == 0:
         sides[len(gradient)] = 0  # the held bounds imply the row
     if sides[len(gradient)] == 0:
         return 0.0
-    cholesky.solve(L, count[0], along_row)
+    cholesky.solve(L, size[0], along_row)
     mu = _row_rate(slab, working, direction) / _row_rate(slab, working, along_row)
-    add_multiple(direction[: count[0]], -mu, along_row)
+    add_multiple(direction[: size[0]], -mu, along_row)
     if in_row == 1:
         direction[last] = 0.0  # exactly, or rounding error could run into a bound for ever
     return mu
@@ -194,7 +194,7 @@ def _newton_direction(
 def _ratio_test(slab: Slab, working: WorkingSet, z: Array, direction: Array) -> tuple[float, int]:
     """The feasible share of the step, and what ends it: a place in `free`, n for the row, or −1."""
     length, blocker = 1.0, -1
-    for k in range(working.count[0]):
+    for k in range(working.size[0]):
         i = working.free[k]
         room = slab.ub[i] - z[i] if direction[k] > 0 else z[i] - slab.lb[i]
         if room < length * abs(direction[k]):
