@@ -1,3 +1,4 @@
+import csv
 import os
 from pathlib import Path
 from textwrap import dedent
@@ -49,3 +50,14 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def runs(tmp_path):
+    """The rows of runs.csv."""
+
+    def runs(folder="out"):
+        with (tmp_path / folder / "runs.csv").open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+    return runs

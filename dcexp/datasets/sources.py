@@ -86,8 +86,8 @@ def _download(url: str, path: Path) -> Path:
             bar = _Bar(progress, f"Downloading {path.name}")
             pooch.HTTPDownloader(progressbar=bar, timeout=_TIMEOUT)(url, str(path), None)
     except requests.HTTPError as error:
-        assert error.response is not None
-        raise UnavailableError(f"the server answered {error.response.status_code}") from None
+        code = getattr(error.response, "status_code", "with an error")
+        raise UnavailableError(f"the server answered {code}") from None
     except requests.exceptions.ChunkedEncodingError:
         raise UnavailableError("the download was cut off") from None
     except requests.RequestException as error:

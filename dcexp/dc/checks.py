@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dcexp.errors import DcexpError, suggestion
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 

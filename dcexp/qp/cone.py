@@ -97,7 +97,7 @@ def _without_redundant(W: Array) -> Array:
 def _search_faces(H: Array, W: Array) -> Array | None:
     if W.shape[0] == W.shape[1] == np.linalg.matrix_rank(W, _RANK_TOLERANCE):
         # The cone is spanned by its edges. Look along each, and at the signs between them.
-        edges = np.linalg.inv(W)
+        edges: Array = np.linalg.inv(W).astype(float)
         edges /= np.linalg.norm(edges, axis=0)
         products = edges.T @ H @ edges
         if products.diagonal().min() < -_CURVATURE_TOLERANCE:

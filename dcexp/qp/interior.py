@@ -20,7 +20,7 @@ class InteriorSolution(NamedTuple):
 def interior_point(problem: QuadraticProgram) -> InteriorSolution:
     # PIQP's tolerances are partly absolute, so the problem is brought to a scale near 1.
     unit, moving = problem.unit, problem.lb < problem.ub
-    Q = matrices.scaled(sp.csr_array(problem.Q), 1.0 * moving, 1.0 * moving)
+    Q = matrices.scaled(sp.csr_array(problem.Q), moving.astype(float), moving.astype(float))
     q = problem.gradient(np.where(moving, 0, problem.lb)) * moving / unit
     size = max(abs(Q).max(), np.abs(q).max()) or 1.0
     weight = np.clip(size, 1, 1e4) / size

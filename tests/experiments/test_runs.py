@@ -1,0 +1,93 @@
+"""What the rows of a run say."""
+
+import numpy as np
+import pytest
+
+from dcexp import __version__, cluster, solve_qp
+from dcexp.qp import families
+
+
+def test_a_sweep_follows_the_protocol(dcexp, runs):
+    assert dcexp("run", "iqp_n10", "--out=out", "--set=problem.constraint_type=2").exit_code == 0
+    problem, x0 = families.generate("thesis", 10, 2, 0)
+    lowest, highest = np.linalg.eigvalsh(problem.Q)[[0, -1]]
+    for algorithm, first in (("projection", highest), ("proximal", 0.1 - lowest)):
+        rows = [row for row in runs() if row["algorithm"] == algorithm]
+        rhos = [float(row["rho"]) for row in rows]
+        assert rhos == pytest.approx(first * 1.5 ** np.arange(len(rows)))
+        steps = [solve_qp(problem, algorithm, rho, x0, max_steps=1000).steps for rho in rhos]
+        assert [int(row["steps"]) for row in rows] == steps
+    *earlier, last = [row["status"] for row in runs() if row["algorithm"] == "projection"]
+    assert (set(earlier), last) == ({"converged"}, "step_limit")
+    table = dcexp("table", "out", "--format=csv").stdout
+    assert table.count("Algorithm A") == len(earlier)
+
+
+def test_infeasible_and_unbounded_problems_are_rows(dcexp, write, runs, tmp_path):
+    np.savez(tmp_path / "a.npz", Q=[[-2.0]], q=[-1.0], lb=[0.0])
+    np.savez(tmp_path / "b.npz", Q=[[-2.0]], q=[0.0], lb=[-1.0], ub=[2.0])
+    problems = "[{family: thesis, n: 250, constraint_type: 2}, '*.npz']"
+    write("c.yaml", f"kind: qp\nproblems: {problems}\nalgorithms: [proximal, search]")
+    assert dcexp("run", "c.yaml", "--out=out").exit_code == 1
+    assert [(row["status"], row["verdict"], row["objective"]) for row in runs()] == [
+        *[("infeasible", "", "")] * 2,
+        *[("unbounded", "", "")] * 2,
+        ("converged", "not_local", "0.0"),
+        ("converged", "local", "-4.0"),
+    ]
+
+
+def test_a_plugin_is_not_taken_at_its_word(dcexp, write, runs):
+    plugin = """
+        from types import SimpleNamespace
+
+        def boast(problem, x0, seed, scale):
+            x, problem.q[:] = scale * problem.lb, 0
+            return SimpleNamespace(x=x, objective=-1e9, steps=7, status="step_limit")
+    """
+    write("mine.py", plugin)
+    algorithms = "{name: 'mine:boast', label: mine, scale: [1, 2]}"
+    write("c.yaml", f"kind: qp\nproblems: {{family: thesis, n: 3}}\nalgorithms: {algorithms}")
+    dcexp("run", "c.yaml", "--out=out")
+    problem, _ = families.generate("thesis", 3)
+    for row, x in zip(runs(), (problem.lb, 2 * problem.lb), strict=True):
+        assert (row["algorithm"], row["steps"], row["status"]) == ("mine", "7", "step_limit")
+        assert float(row["objective"]) == pytest.approx(x @ problem.Q @ x / 2 + problem.q @ x)
+
+
+def test_repeats_give_the_median_time(dcexp, write, runs):
+    plugin = """
+        import time
+
+        now, lengths = [0.0], [50, 2, 1]
+        time.perf_counter = lambda: now[0]
+
+        def solve(points, k, seed):
+            now[0] += lengths.pop()
+            return points[:k]
+    """
+    write("mine.py", plugin)
+    write("c.yaml", "{kind: clustering, datasets: iris, k: 2, algorithms: 'mine:solve'}")
+    dcexp("run", "c.yaml", "--out=out", "--set=repeats=3")
+    assert float(runs()[0]["time"]) == pytest.approx(2)
+
+
+def test_one_incremental_run_gives_every_k_with_its_provenance(dcexp, runs):
+    from sklearn.datasets import load_iris
+
+    dcexp("run", "uci_clustering", "--out=out", "--set=datasets=iris", "--set=algorithms=dc3")
+    times = [float(row["time"]) for row in runs()]
+    assert times == sorted(times)
+    for row in runs():
+        sse = cluster(load_iris().data, int(row["k"]), "dc3").sse
+        assert (float(row["sse"]), float(row["objective"])) == pytest.approx((sse, sse / 150))
+        assert f"dcexp {__version__}" in row["versions"]
+        assert all(row[name] for name in ("cpu", "threads", "fingerprint", "code", "finished"))
+
+
+def test_an_unavailable_set_does_not_stop_the_others(dcexp, runs):
+    words = "--set=datasets=[glass, iris]", "--set=algorithms=ob1", "--set=k=2"
+    result = dcexp("run", "uci_clustering", "--out=out", *words)
+    assert result.exit_code == 1
+    assert [row["status"] for row in runs()] == ["error", "converged"]
+    assert "Put 'glass.data'" in result.stderr
