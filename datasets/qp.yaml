@@ -185,7 +185,7 @@ globallib:
     st_qpc_m0.mat: -5.0
     st_qpc_m1.mat: -473.778
     st_qpc_m3a.mat: -382.695
-    st_qpc_m3b.mat: -1e-06
+    st_qpc_m3b.mat: -1.0e-06
     st_qpc_m3c.mat: 0.0
     st_qpc_m4.mat: 0.0
     st_qpk1.mat: -3.0

@@ -82,7 +82,8 @@ class Clustered:
 
     def columns(self) -> str:
         listed = ", ".join(column.header or str(column.number) for column in self.table.features)
-        return f"the columns {listed}" + ", standardized" * (self.points is not self.table.points)
+        scaled = "" if self.points is self.table.points else ", standardized"
+        return f"the columns {listed}{scaled}"
 
     def fields(self, answer: Answer) -> dict[str, Any]:
         found = {

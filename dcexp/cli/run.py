@@ -117,8 +117,8 @@ def _publish(folder: Path) -> bool:
     click.echo(as_text(tables))
     for _, same in list(failures.groupby(["Status", "Reason"], sort=False))[:_MOST_LINES]:
         subject, algorithm, status, reason, _ = same.iloc[0]
-        others = f" and {same.Runs.sum() - 1} more" * bool(same.Runs.sum() > 1)
-        say(f"{status}: {algorithm} on {subject}{others}" + f": {reason}" * bool(reason))
+        others = f" and {same.Runs.sum() - 1} more" if same.Runs.sum() > 1 else ""
+        say(": ".join(filter(None, [status, f"{algorithm} on {subject}{others}", reason])))
     if len(failures):
         say(f"{failures.Runs.sum()} of {len(results.runs)} runs failed; see {folder / 'runs.csv'}")
     return bool(len(failures))
@@ -182,7 +182,6 @@ def _preview(plan: "Plan", folder: Path, force: bool) -> None:
             )
     if missing > _MOST_PREVIEWED:
         click.echo(f"… and {missing - _MOST_PREVIEWED} more")
-    more = ", and then the later rows of each sweep" * (
-        plan.config.experiment.kind == "rho_sweep" and missing > 0
-    )
+    is_sweep = plan.config.experiment.kind == "rho_sweep"
+    more = ", and then the later rows of each sweep" if is_sweep and missing else ""
     click.echo(shown(f"{plan.config.name}: {missing} of {planned} runs would be computed{more}"))

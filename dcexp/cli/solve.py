@@ -76,20 +76,15 @@ def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None
 
     if as_json:
         fields = {key: value for key, value in vars(result).items() if key != "trace"}
-        verdict = (
-            certificate.verdict
-            if certificate
-            else "infeasible"
-            if result.status == "infeasible"
-            else None
-        )
+        without_point = "infeasible" if result.status == "infeasible" else None
+        verdict = certificate.verdict if certificate else without_point
         common.print_json(
             fields | {"verdict": verdict, "time": seconds, "sense": problem.sense, "names": names}
         )
     else:
         sense = "maximise" if problem.sense == "max" else "minimise"
         fields = {"problem": f"{file.name}: {sense}; variables: {problem.n}, rows: {problem.m}"}
-        fields["status"] = f"{result.status}" + f": {result.message}" * bool(result.message)
+        fields["status"] = ": ".join(filter(None, [result.status, result.message]))
         if certificate:
             fields |= {
                 "objective": f"{result.objective:z.10g}",

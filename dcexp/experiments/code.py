@@ -145,7 +145,8 @@ class Plugins:
             if wanted[0].partition(".")[0] == "dcexp":
                 parts.add(solvers_digest())
                 continue
-            pending += [(wanted[0].rpartition(".")[0], "")] * ("." in wanted[0])
+            if package := wanted[0].rpartition(".")[0]:
+                pending.append((package, ""))
             if module := self._module(wanted[0]):
                 needed = module.needed_for({wanted[1]})
                 parts.add(digest(module.name, [ast.dump(s) for s in needed if not _is_inert(s)]))

@@ -95,7 +95,7 @@ def datasets(entry: schema.Dataset, folder: Path, largest_k: int) -> Iterator[Ca
             )
     else:
         known = catalog.entry(entry.name or "")
-        name = entry.label or known.name + " (standardized)" * entry.standardize
+        name = entry.label or (f"{known.name} (standardized)" if entry.standardize else known.name)
         try:
             yield case(name, known.load(), known)
         except UnavailableError as error:  # its runs fail, and the other sets go on

@@ -12,6 +12,7 @@ MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 10**6  # once aliases are expanded
 
+_TOO_DEEP = f"nesting is deeper than the limit of {MAX_DEPTH} levels"
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {  # YAML 1.2's, where PyYAML has those of 1.1
     "null": r"~|null|Null|NULL|",
@@ -37,9 +38,9 @@ def parse(text: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        raise DcexpError(
-            f"line {mark.line + 1 if mark else 1}: bad YAML: {error.problem}"
-        ) from None
+        # libyaml looks ahead, and so may meet a limit of its own before `_check` meets ours.
+        cause = _TOO_DEEP if "nesting depth" in str(error.problem) else f"bad YAML: {error.problem}"
+        raise DcexpError(f"line {mark.line + 1 if mark else 1}: {cause}") from None
     except DcexpError:
         raise
     except (yaml.YAMLError, ValueError, KeyError) as error:
@@ -104,7 +105,7 @@ def _check(text: str) -> None:
             values += size
         stack[-1].height = max(stack[-1].height, height + 1)
         if len(stack) - 1 + height > MAX_DEPTH:
-            raise DcexpError(f"line {line}: nesting is deeper than the limit of {MAX_DEPTH} levels")
+            raise DcexpError(f"line {line}: {_TOO_DEEP}")
         if values > MAX_VALUES:
             raise DcexpError(
                 f"line {line}: with aliases expanded, the limit of {MAX_VALUES:,} values is passed"

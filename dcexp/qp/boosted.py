@@ -15,9 +15,14 @@ from dcexp.qp.splitting import split
 
 
 def boosted(problem: QuadraticProgram, x0: Array, settings: Settings) -> QPResult:
-    def extend(y: Array, d: Array) -> Array:
-        # What the slack lets through, the next projection takes back.
-        slack = 1e-9 * max(problem.unit, np.abs(y).max())
-        return y + rays.line_search(problem, y, d, rays.reach(problem, y, d, slack)) * d
+    splitting = split(problem, settings.rho, proximal=False)
 
-    return descend(split(problem, settings.rho, proximal=False), x0, settings, extend)
+    def extend(y: Array, d: Array) -> Array:
+        longest = rays.reach(problem, y, d, slack=1e-12 * max(problem.unit, np.abs(y).max()))
+        if (curvature := d @ (problem.Q @ d)) > 0:
+            # Along a face the slope at y is dᵀQd − ρ‖d‖². The gradient can give a steeper one only
+            # through the subproblem's error times a multiplier, and to follow that would cycle.
+            longest = min(longest, max(0, splitting.rho * (d @ d) / curvature - 1))
+        return y + rays.line_search(problem, y, d, longest) * d
+
+    return descend(splitting, x0, settings, extend)

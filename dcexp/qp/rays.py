@@ -19,16 +19,17 @@ class Unbounded(Halt):
 
 
 def reach(problem: QuadraticProgram, x: Array, direction: Array, slack: float = 0) -> float:
-    """The largest t for which x + t·direction is feasible, with each limit eased by `slack`.
+    """The largest t for which x + t·direction is feasible.
 
-    The slack keeps a constraint that the direction follows, up to a solver's error, from
-    stopping it at once.
+    A constraint that the direction follows to within `slack`, a solver's error, is eased by as
+    much, since it would stop the line at once.
     """
     rates, activities = problem.activities(direction), problem.activities(x)
     room = np.maximum(
         np.where(rates > 0, problem.ceilings - activities, activities - problem.floors), 0
     )
-    room += slack / np.concatenate([np.ones(problem.n), problem.row_factors])
+    slacks = slack / np.concatenate([np.ones(problem.n), problem.row_factors])
+    room += slacks * (np.abs(rates) <= slacks)
     with np.errstate(over="ignore"):
         return float((room[rates != 0] / np.abs(rates[rates != 0])).min(initial=np.inf))
 

@@ -65,7 +65,7 @@ def add_legend(figure: Figure, axes: Any) -> None:
 
 def literal(text: str) -> str:
     """Matplotlib reads $…$ as a formula, and hides labels that start with _."""
-    return "\u200a" * text.startswith("_") + printable(text).replace("$", r"\$")
+    return ("\u200a" if text.startswith("_") else "") + printable(text).replace("$", r"\$")
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

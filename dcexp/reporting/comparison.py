@@ -28,7 +28,7 @@ def tables(results: Results) -> list[Table]:
 
 def _problems_table(results: Results, runs: pd.DataFrame) -> Table:
     frame = _medians(
-        runs, "problem", {"Objective": "value"}, {"Steps": "steps"}, large=runs.n.max() >= 1000
+        runs, "problem", {"Objective": "value"}, {"Steps": "steps"}, large=(runs.n >= 1000).any()
     )
     notes = _notes(runs, "The gap is to the known optimum, or else to the best value found")
     return Table.of(
@@ -86,14 +86,11 @@ def _tally(words: pd.Series) -> str:
 
 
 def _notes(runs: pd.DataFrame, gap: str) -> list[str]:
-    seeds = runs.seed.nunique()
-    sentences = [
-        f"Medians over {seeds} seeds; the spread is the worst less the best" * (seeds > 1),
-        gap,
-        "Time is in seconds",
-        "A run that did not converge has its status for a verdict"
-        * bool((runs.status != "converged").any()),
-    ]
+    sentences = [gap, "Time is in seconds"]
+    if (seeds := runs.seed.nunique()) > 1:
+        sentences.insert(0, f"Medians over {seeds} seeds; the spread is the worst less the best")
+    if (runs.status != "converged").any():
+        sentences.append("A run that did not converge has its status for a verdict")
     return [". ".join(filter(None, sentences)) + ".", *caveats(runs)]
 
 

@@ -25,7 +25,8 @@ def plots_of(results: Results) -> Iterator[tuple[str, Figure]]:
         notify(f"{results.name}: drawing only the first {MAX_PLOTS} of {len(wanted)} plots")
     for index, (name, draw) in enumerate(wanted[:MAX_PLOTS]):
         name = re.sub(r"[^\w.]+", "-", name)[:100].strip("-.")
-        name += f"-{index}" * (name.lower() in taken)
+        if name.lower() in taken:
+            name += f"-{index}"
         taken.add(name.lower())
         with styled():
             figure = draw()

@@ -143,3 +143,12 @@ def test_ctrl_c_gets_through_osqp():
     with pytest.raises(KeyboardInterrupt):
         solve_qp(problem, "proximal", 1e7, x0, 0, 10**9, time_limit=30, subproblem="osqp")
     signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_the_boosted_dca_does_not_chase_a_subproblems_error(backend):
+    for seed in range(5):
+        problem, x0 = generate("signed", 12, 2, seed)
+        result = solve_qp(problem, "boosted", x0=x0, subproblem=backend, trace=True)
+        assert result.steps <= solve_qp(problem, "projection", x0=x0).steps + 2
+        assert np.diff(result.trace.primal[1:]).max() <= 1e-10 * abs(result.objective)

@@ -173,7 +173,7 @@ def test_a_truncated_file_is_refused_or_still_whole(tmp_path, write, name):
 
 
 def test_boxqp_is_a_maximisation(write):
-    assert solve_qp(read_qp(write("a.in", "2\n1 -1\n2 3\n3 -8\n"))).objective == pytest.approx(2.5)
+    assert solve_qp(read_qp(write("a.in", "2\n1 -1\n2 3\n3 -8\n"))).objective == pytest.approx(2.25)
     with pytest.raises(DcexpError, match=r"a\.in"):
         read_qp(write("a.in", "2\n1 -1\n2 3\n3\n"))
 

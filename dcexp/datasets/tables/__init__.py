@@ -79,9 +79,8 @@ def _complete_rows(
         raise DcexpError(f"{place}, and no row is complete; leave out a column with --ignore")
     if not drop:
         rows = "this row" if count == 1 else f"the {count} rows like it"
-        header = f", or --header {grid.lines[0]} if it is the header" * (
-            i == 0 and not features[j].header and bool(cell)
-        )
+        may_be_header = i == 0 and cell and not features[j].header
+        header = f", or --header {grid.lines[0]} if it is the header" if may_be_header else ""
         raise DcexpError(
             f"{place}. Correct it, or pass --drop-missing to leave out {rows}, "
             f"or --ignore to leave out the column{header}"

@@ -49,7 +49,8 @@ def _text(cell: Any) -> str:
     if not isinstance(cell, float):
         return str(cell)
     text = repr(cell).removesuffix(".0")
-    return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))  # never like a thousand
+    like_thousands = re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
+    return text + "0" if like_thousands else text
 
 
 def read_arff(content: bytes, options: Options) -> Grid:

@@ -20,9 +20,7 @@ def finish(
     problem: QuadraticProgram, x: Array, settings: Settings, clock: Clock, thorough: bool
 ) -> tuple[Array, FirstOrder]:
     """Converge from x to rounding error and, if `thorough`, leave any saddle that this ends on."""
-    if (
-        clock.limited
-    ):  # the walks have used the budget, and this little more makes their point count
+    if clock.limited:  # the walks have used the budget; a little more makes their point count
         clock = Clock(max(clock.remaining, 0) + 0.02 + 0.05 * clock.limit)
     x, state = _converge(problem, x, settings, clock)
     for _ in range(_MOST_ESCAPES if thorough else 0):

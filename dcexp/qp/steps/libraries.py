@@ -70,15 +70,10 @@ class Osqp(Library):
     set of a rougher solution, and rougher ones are refined until that set is right.
     """
 
-    _TOLERANCE = 1e-11
-    # Each rung is a tolerance and a limit on the iterations.
-    _LADDER = (
-        (_TOLERANCE, 100),
-        (1e-5, 20_000),
-        (1e-7, 20_000),
-        (1e-9, 20_000),
-        (_TOLERANCE, 20_000),
-    )
+    # A rung is an absolute and a relative tolerance, and a limit on the iterations. Step counts
+    # hang on an absolute ε, so an exact solution's error may grow with its size only by rounding.
+    _EXACT = 1e-11, 1e-14
+    _LADDER = ((*_EXACT, 100), *((rough, rough, 20_000) for rough in (1e-5, 1e-7, 1e-9, 1e-11)))
 
     def _set_up(self, H: Matrix, A: Matrix, floors: Array, ceilings: Array) -> None:
         n = H.shape[0]
@@ -102,28 +97,29 @@ class Osqp(Library):
             adaptive_rho_interval=50,  # counted, not timed, so that runs repeat
             verbose=False,
         )
-        self._rung = (0.0, 0)
+        self._rung: tuple[float, float, int] | None = None
 
     def _solve(self, c: Array) -> Array | str:
         self._solver.update(q=np.append(c, 0))
+        absolute, relative = self._EXACT
         for rung in self._LADDER:
             found = self._solve_on(rung)
             info = found.info
             if info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
                 break
-            exact = max(info.prim_res, info.dual_res) <= self._TOLERANCE * max(1, np.abs(c).max())
             if info.status_val == osqp.SolverStatus.OSQP_SOLVED and (
-                exact or rung[0] == self._TOLERANCE
+                rung in (self._LADDER[0], self._LADDER[-1])
+                or max(info.prim_res, info.dual_res) <= absolute + relative * np.abs(c).max()
             ):
                 return found.x[:-1]
         return f"OSQP says '{info.status}'"
 
-    def _solve_on(self, rung: tuple[float, int]) -> Any:
+    def _solve_on(self, rung: tuple[float, float, int]) -> Any:
         if rung != self._rung:
-            self._rung = tolerance, iterations = rung
+            self._rung = absolute, relative, iterations = rung
             self._solver.update_settings(
-                eps_abs=tolerance,
-                eps_rel=tolerance,
+                eps_abs=absolute,
+                eps_rel=relative,
                 max_iter=iterations,
                 polishing=iterations > 100,
             )
