@@ -2,4 +2,5 @@
 kind: qp
 title: Sparse problems with n/4 general constraints
 problems: [{family: sparse_rows, n: [1000, 10000]}]
-algorithms: [search, {name: projection, tol: 1e-4}]
+algorithms: [search]
+seeds: 0..2

@@ -8,10 +8,10 @@ keeps f falling.
 import numpy as np
 import scipy.sparse as sp
 
-from dcexp.dc.checks import Array
+from dcexp.dc.checks import Array, Indices
 from dcexp.dc.clock import Clock
 from dcexp.dc.outcome import Halt
-from dcexp.qp import rays
+from dcexp.qp import matrices, rays
 from dcexp.qp.kkt import first_order
 from dcexp.qp.problem import QuadraticProgram
 from dcexp.qp.search.polish import ACCURATE, polish
@@ -19,11 +19,12 @@ from dcexp.qp.steps import Minimiser, minimiser
 
 _LONGEST = 100  # times the step of Algorithm A
 _POLISH_EVERY = 4
+_STEPS_ON_PART = 60
 
 
 class Descent:
     def __init__(self, problem: QuadraticProgram, backend: str, clock: Clock) -> None:
-        self._problem, self._clock = problem, clock
+        self._problem, self._backend, self._clock = problem, backend, clock
         self._safe_rho = float(problem.magnitudes[0].sum(axis=1).max()) or 1.0
         self._nearest: Minimiser = lambda c: np.clip(-c, problem.lb, problem.ub)
         if problem.m:
@@ -38,21 +39,55 @@ class Descent:
 
     def run(self, x: Array, max_steps: int) -> Array:
         """Descend from the feasible x to a KKT point, or as far as the limits allow."""
-        problem, rho = self._problem, self._safe_rho / 4
+        problem, rho, anchor = self._problem, self._safe_rho / 4, x
         for step in range(1, max_steps + 1):
             try:
                 d = self.project(x - problem.gradient(x) / rho) - x
             except Halt:  # of the subproblem; x is still good
                 break
             size = max(problem.unit, np.abs(x).max())
-            longest = 1.0 if np.abs(d).max() < 1e-6 * size else max(1.0, rays.reach(problem, x, d))
+            longest = 1.0 if np.abs(d).max() < 1e-6 * size else max(1.0, self._reach(x, d, size))
             length = rays.line_search(problem, x, d, longest)
             x = x + length * d
             if length == 0 or step % _POLISH_EVERY == 0 or np.abs(d).max() < 1e-9 * size:
+                x = self._follow(x, x - anchor, size)
                 x, state = polish(problem, x, first_order(problem, x))
+                anchor = x
                 if length == 0 or state.error <= ACCURATE:
                     break
             if self._clock.expired:
                 break
             rho = max(d @ (problem.Q @ d) / (d @ d), self._safe_rho / _LONGEST)
         return x
+
+    def _follow(self, x: Array, drift: Array, size: float) -> Array:
+        """Hasten what the last steps were doing, where `drift` is their sum."""
+        problem, moving = self._problem, np.flatnonzero(np.abs(drift) > 1e-11 * size)
+        if 0 < len(moving) <= problem.n / 4:
+            # The rest of a large problem has settled, so the steps need not pay for it.
+            x, part = x.copy(), _restricted(problem, x, moving)
+            try:
+                x[moving] = Descent(part, self._backend, self._clock).run(x[moving], _STEPS_ON_PART)
+            except rays.Unbounded:
+                raise rays.Unbounded(x) from None
+        elif np.abs(drift).max() > 1e-6 * size:
+            # Steps zigzag across a narrow valley, and their sum points along it.
+            x = x + rays.line_search(problem, x, drift, self._reach(x, drift, size)) * drift
+        return x
+
+    def _reach(self, x: Array, direction: Array, size: float) -> float:
+        return rays.reach(self._problem, x, direction, slack=1e-12 * size)
+
+
+def _restricted(problem: QuadraticProgram, x: Array, moving: Indices) -> QuadraticProgram:
+    """The problem in the `moving` variables, with the others held at the feasible x."""
+    held = x.copy()
+    held[moving] = 0
+    rows = np.flatnonzero(matrices.largest_in_rows(problem.A[:, moving]))
+    A, levels = problem.A[rows][:, moving], (problem.A @ x)[rows]
+    # Each row keeps the room that it has, and none if rounding has put x just outside.
+    loose = problem.lower[rows] < problem.upper[rows]
+    lower = A @ x[moving] - loose * np.maximum(levels - problem.lower[rows], 0)
+    upper = A @ x[moving] + loose * np.maximum(problem.upper[rows] - levels, 0)
+    Q, q = problem.Q[moving][:, moving], problem.gradient(held)[moving]
+    return QuadraticProgram(Q, q, A, lower, upper, problem.lb[moving], problem.ub[moving])
