@@ -40,6 +40,9 @@ def parse(text: str) -> Any:
         mark = error.problem_mark or error.context_mark
         # libyaml looks ahead, and so may meet a limit of its own before `_check` meets ours.
         cause = _TOO_DEEP if "nesting depth" in str(error.problem) else f"bad YAML: {error.problem}"
+        if (space := text.find("\xa0")) >= 0:
+            line = text.count("\n", 0, space) + 1
+            cause += f"; line {line} has a no-break space, which YAML takes for a letter"
         raise DcexpError(f"line {mark.line + 1 if mark else 1}: {cause}") from None
     except DcexpError:
         raise

@@ -89,6 +89,8 @@ def _notes(runs: pd.DataFrame, gap: str) -> list[str]:
     sentences = [gap, "Time is in seconds"]
     if (seeds := runs.seed.nunique()) > 1:
         sentences.insert(0, f"Medians over {seeds} seeds; the spread is the worst less the best")
+        if "family" in runs and runs.family.notna().any():
+            sentences.insert(1, "A family has another instance for each seed")
     if (runs.status != "converged").any():
         sentences.append("A run that did not converge has its status for a verdict")
     return [". ".join(filter(None, sentences)) + ".", *caveats(runs)]

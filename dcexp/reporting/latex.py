@@ -46,6 +46,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}
 """
 _PARTS_ACROSS = 3
+_ROWS_KEPT_TOGETHER = 35  # on one page
 
 
 def document(tables: Sequence[Table]) -> str:
@@ -78,8 +79,9 @@ def _longtable(table: Table, parts: dict[str, pd.DataFrame]) -> str:
             rules += rf"\cmidrule(lr){{{end + 1}-{end + part.shape[1]}}}" if caption else ""
             end += part.shape[1]
         lines += [" & ".join(spans) + r" \\", rules]
+    ending = r" \\*" if len(cells) <= _ROWS_KEPT_TOGETHER else r" \\"
     header, *rows = (
-        " & ".join(map(escaped, row)) + r" \\" for row in [cells.columns, *cells.to_numpy()]
+        " & ".join(map(escaped, row)) + ending for row in [cells.columns, *cells.to_numpy()]
     )
     return "\n".join(
         [*lines, header, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}"]

@@ -83,10 +83,9 @@ def _convergence(runs: pd.DataFrame, name: str) -> Figure:
     figure, (axes,) = new_figure(f"Convergence on {name.strip()}, seed {runs.seed.iloc[0]}")
     for own, style in _by_algorithm(runs[runs.seed == runs.seed.iloc[0]]):
         moves, rate = np.array(own.moves.iloc[0]), own.rate.iloc[0]
-        steps = np.flatnonzero(moves > 1e-13 * moves.max())
-        style["label"] += f": {len(moves)} steps, " + (
-            "no linear rate" if np.isnan(rate) else f"fitted rate {rate:.3g}"
-        )
+        steps = np.flatnonzero(moves > 1e-11 * moves.max())
+        found = own.convergence.iloc[0] if np.isnan(rate) else f"fitted rate {rate:.3g}"
+        style["label"] += f": {own.steps.iloc[0]} steps, {found}"
         axes.plot(steps + 1, moves[steps], markevery=1 + len(steps) // 30, **style)
         if not np.isnan(rate):
             tail = steps[len(steps) // 2 :]

@@ -21,7 +21,7 @@ COLUMNS = {
     "qp": f"{_QP} verdict violation family sense {_COMMON}".split(),
     "clustering": f"{_CLUSTERING} verdict steps points features {_COMMON}".split(),
 }
-_INTERNAL = ["group", "splitting", "leads", "moves", "rate", "proved", "sense"]
+_INTERNAL = ["group", "splitting", "leads", "moves", "rate", "convergence", "proved", "sense"]
 _WHOLE = ["n", "constraint_type", "steps", "threads", "points", "features"]
 _REAL = ["rho", "time", "objective", "kkt_residual", "violation", "sse", "known", "memory", "rate"]
 

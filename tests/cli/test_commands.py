@@ -89,3 +89,11 @@ def test_the_example_plugin_stands_beside_a_and_b(dcexp, runs):
     assert "a) Algorithm A" in result.stdout
     assert "c) inertial" in result.stdout
     assert {row["verdict"] for row in runs() if row["algorithm"] == "inertial"} == {"local"}
+
+
+def test_the_example_config_plots_convergence_with_its_rate(dcexp, tmp_path):
+    assert dcexp("run", EXAMPLES / "pricing.yaml", "--out=out").exit_code == 0
+    dcexp("plot", "out", "--format=svg")
+    assert "fitted rate 0." in (tmp_path / "out/plots/convergence-pricing.lp.svg").read_text(
+        "utf-8"
+    )

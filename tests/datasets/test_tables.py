@@ -192,3 +192,7 @@ def test_public_files_read_as_the_catalog_has_them(read, data, file, name, optio
 def test_a_real_workbook(read, data):
     points, notices = read((data / "clustering/uci/sku_data.xlsx").read_bytes(), "t.xlsx")
     assert (np.shape(points), "looks like an id" in notices) == ((2279, 8), True)
+
+
+def test_a_date_saved_as_a_number_gets_a_warning(read):
+    assert "('order date') looks like a date" in read("order date,x\n45366,1\n45390,2\n")[1]

@@ -59,6 +59,7 @@ def test_overrides_reach_into_mappings_and_lists(write):
         (CLUSTERING + "k: 150", "149 distinct points"),
         (CLUSTERING.replace("iris", "irs") + "k: 2", "did you mean 'iris'"),
         ("kind: [qp", "bad YAML"),
+        (QP.replace(": qp", ":\xa0qp"), "line 1 has a no-break space"),
         ("- a list", "a config is a mapping"),
         ("kind: !!python/name:os.getcwd", "cannot have YAML tags"),
     ],

@@ -12,6 +12,7 @@ from dcexp.dc.checks import Array
 from dcexp.errors import DcexpError, notify, suggestion
 
 _ID = re.compile(r"(?i:(^|[\W_])(id|no|nr|index|key)\.?$|^id[\W_]|^#$|^row$)|[a-z](ID|Id)$")
+_DATE = re.compile(r"(?i)dat(e|um)|day|_(at|on)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,13 @@ class Column:
         return bool((self.values % 1 == 0).all())
 
     @property
-    def looks_like_id(self) -> bool:
+    def disguise(self) -> str | None:
+        """What these numbers seem to be, if no measurements."""
         counting = len(self.values) >= 6 and (np.diff(self.values) == 1).all()
-        return self.is_whole and bool(counting or _ID.search(self.header))
+        if self.is_whole and (counting or _ID.search(self.header)):
+            return "an id"
+        days = (self.values > 30_000) & (self.values < 60_000)  # as spreadsheets count them
+        return "a date" if _DATE.search(self.header) and days.all() else None
 
 
 def columns_of(grid: Grid, options: Options) -> list[Column]:
@@ -97,9 +102,9 @@ def _without_text_and_index(columns: list[Column], has_header: bool) -> list[Col
         if has_header and unnamed and (column.number == 1 or column.header) and column.is_whole:
             notify(f"left out {column}, an unnamed row index")
             continue
-        if column.looks_like_id:
+        if column.disguise:
             advice = f"to leave it out, pass --ignore {column.header or column.number!r}"
-            notify(f"{column} looks like an id, and is clustered too; {advice}")
+            notify(f"{column} looks like {column.disguise}, and is clustered too; {advice}")
         kept.append(column)
     return kept
 

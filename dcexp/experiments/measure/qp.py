@@ -74,5 +74,7 @@ def measure(task: Task, loaded: Loaded, timing: calls.Timing) -> list[Outcome]:
         columns["message"] = f"the returned x is infeasible: {certificate.message}"
     if task.trace and not method.is_plugin and method.name != "search" and not status.failed:
         trace = prepare()(trace=True).trace
-        columns |= {"moves": trace.moves[:_MOST_MOVES].tolist(), "rate": trace.rates().r_linear}
+        rates = trace.rates()
+        columns |= {"moves": trace.moves[:_MOST_MOVES].tolist(), "rate": rates.r_linear}
+        columns["convergence"] = str(rates)
     return [Outcome(status, columns, x.astype("<f8").tobytes())]
