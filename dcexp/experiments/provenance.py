@@ -4,7 +4,6 @@ import platform
 import re
 from contextlib import suppress
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from dcexp import __version__
@@ -17,7 +16,7 @@ def this_machine(threads: int) -> dict[str, Any]:
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{name} {metadata.version(name)}")
-    cpu = _field("/proc/cpuinfo", "model name") or platform.processor() or platform.machine()
+    cpu = _field("/proc/cpuinfo", b"model name") or platform.processor() or platform.machine()
     return {
         "host": platform.node(),
         "cpu": cpu,
@@ -27,18 +26,19 @@ def this_machine(threads: int) -> dict[str, Any]:
 
 
 def forget_peak_memory() -> None:
-    with suppress(OSError):
-        Path("/proc/self/clear_refs").write_bytes(b"5")
+    with suppress(OSError), open("/proc/self/clear_refs", "wb", buffering=0) as file:  # noqa: PTH123
+        file.write(b"5")
 
 
 def peak_memory() -> float | None:
     """The most MiB that this process has held since `forget_peak_memory`, where Linux tells."""
-    peak = _field("/proc/self/status", "VmHWM")
+    peak = _field("/proc/self/status", b"VmHWM")
     return round(int(peak.split()[0]) / 1024, 1) if peak else None
 
 
-def _field(path: str, name: str) -> str | None:
-    with suppress(OSError):
-        if found := re.search(rf"^{name}\s*:\s*(.+)", Path(path).read_text(), re.MULTILINE):
-            return found[1]
+def _field(path: str, name: bytes) -> str | None:
+    """This is read for every run, where a Path and a buffer would triple its cost."""
+    with suppress(OSError), open(path, "rb", buffering=0) as file:  # noqa: PTH123
+        if found := re.search(rb"\n%b\s*:\s*(.+)" % name, file.read(4096)):
+            return found[1].decode()
     return None

@@ -2,7 +2,7 @@
 
 A walk adds centres one by one where the gain is high (`seeding`), settles them by single-point
 moves (`moves`) and tries centre swaps (`swaps`). A few walks are then crossed (`population`).
-Large data are searched on a weighted sample, and finished by threaded k-means steps on all points.
+On large data the walks share the threads, and on very large data they search a weighted sample.
 """
 
 import math
@@ -29,8 +29,7 @@ _SAMPLE = (2**15, 2**17)  # its least and greatest size; between them, an eighth
 
 
 def search(points: Points, k: int, init: Array | None, settings: Settings) -> list[Solution]:
-    clock, stream = Clock(settings.time_limit), draws.stream(settings.seed)
-    points = points.merged()
+    clock, points = Clock(settings.time_limit), points.merged()
     sample_size = max(np.clip(len(points) // 8, *_SAMPLE), 100 * k)
     large = len(points) > 2 * sample_size
     searched = _sample(points, k, sample_size, settings.seed) if large else points
@@ -38,13 +37,11 @@ def search(points: Points, k: int, init: Array | None, settings: Settings) -> li
     size, walks = _WALKS["high" if clock.limited else settings.effort]
     per_walk = math.ceil(_SWAPS_PER_CENTRE * k)
     swaps = settings.max_steps or (math.inf if clock.limited else walks * per_walk)
-    population = Population(searched, k, stream, Clock(clock.remaining / 2) if large else clock)
+    population = Population(searched, k, settings, Clock(clock.remaining / 2) if large else clock)
     centers = population.evolve(init, size, swaps, per_walk)
 
-    descent, status = (
-        Descent(points, replace(settings, tol=None, max_steps=None), clock),
-        Status.CONVERGED,
-    )
+    descent = Descent(points, replace(settings, tol=None, max_steps=None), clock)
+    status = Status.CONVERGED
     if large:
         finalists = [member.centers for member in population.members]
         finalists += [init] if init is not None and len(init) == k else []
@@ -52,7 +49,7 @@ def search(points: Points, k: int, init: Array | None, settings: Settings) -> li
     if status != Status.TIME_LIMIT:
         walk = Walk(prepared(points), centers)
         if large and clock.limited and not settings.max_steps:
-            population.swaps += walk.swap(2**62, stream, clock).swaps
+            population.swaps += walk.swap(2**62, draws.stream(settings.seed, 2), clock).swaps
         centers, status = walk.centers, Status.CONVERGED if walk.polish() else Status.STEP_LIMIT
 
     trace = None

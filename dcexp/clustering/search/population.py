@@ -1,23 +1,32 @@
 """Several walks, and walks from their crossings: solutions tend to be good in different regions."""
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from dcexp.clustering import threads
 from dcexp.clustering.points import Points
+from dcexp.clustering.result import Settings
 from dcexp.clustering.search.walk import Walk, prepared
 from dcexp.clustering.seeding import seeded
 from dcexp.dc import draws
 from dcexp.dc.checks import Array
 from dcexp.dc.clock import Clock
 
+_BROOD = 4  # walks that start together on large data, however many threads there are to run them
+_LARGE = 2**14  # points
+_FIRST_STREAM = 3  # those before it are for crossings, the sample and the last walk
+
 
 @dataclass
 class Population:
     points: Points
     k: int
-    stream: draws.Stream
+    settings: Settings
     clock: Clock
     members: list[Walk] = field(default_factory=list)  # the best first
     records: list[Array] = field(default_factory=list)  # the centres of each best so far
@@ -25,7 +34,7 @@ class Population:
     agreeing: int = 0  # the walks that ended on the best solution so far
 
     def __post_init__(self) -> None:
-        self._data = prepared(self.points)
+        self._data, self._stream = prepared(self.points), draws.stream(self.settings.seed)
 
     def evolve(self, init: Array | None, size: int, swaps: float, per_walk: int) -> Array:
         """Try `swaps` swaps, in walks that start afresh until there are `size`, and then from
@@ -33,18 +42,27 @@ class Population:
 
         With a limit on the swaps, it is enough that all those fresh walks but one agree.
         """
-        born = 0
-        while not self.members or (self.swaps < swaps and not self._done()):
-            if born < size or len(self.members) < 2 or born % (4 * size) == 0:
-                start = seeded(self.points, self.k, self.stream, None if born else init)
-            else:
-                start = self._crossing()
-            count = int(min(per_walk, swaps - self.swaps))
-            self._admit(Walk(self._data, start).swap(count, self.stream, self.clock), size)
-            born += 1
-            if born <= size and self.agreeing >= size - 1 and swaps < math.inf:
-                break
+        born, brood = 0, _BROOD if len(self.points) >= _LARGE else 1
+        with threads.mapper(self.settings.threads, brood) as for_each:
+            while not self.members or (self.swaps < swaps and not self._done()):
+                left, walks = swaps - self.swaps, list[Callable[[], Walk | None]]()
+                while left > 0 and len(walks) < brood:
+                    fresh = born < size or len(self.members) < 2 or born % (4 * size) == 0
+                    given = init if born == 0 else None if fresh else self._crossing()
+                    walks.append(partial(self._walk, born, given, int(min(per_walk, left))))
+                    born, left = born + 1, left - per_walk
+                for walk in filter(None, for_each(operator.call, walks)):
+                    self._admit(walk, size)
+                if born <= size and self.agreeing >= size - 1 and swaps < math.inf:
+                    break
         return self.members[0].centers
+
+    def _walk(self, number: int, given: Array | None, swaps: int) -> Walk | None:
+        if number and self.clock.expired:
+            return None
+        stream = draws.stream(self.settings.seed, _FIRST_STREAM + number)
+        start = seeded(self.points, self.k, stream, given)
+        return Walk(self._data, start).swap(swaps, stream, self.clock)
 
     def _done(self) -> bool:
         return self.clock.expired or self.k == 1 or self.members[0].sse == 0
@@ -71,4 +89,4 @@ class Population:
         return np.vstack([near[:count], far[count:]])
 
     def _below(self, count: int) -> int:
-        return draws.below(self.stream, count)
+        return draws.below(self._stream, count)

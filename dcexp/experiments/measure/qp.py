@@ -1,7 +1,6 @@
 """A task on a quadratic program."""
 
 import pickle
-from copy import deepcopy
 from functools import partial
 from statistics import median
 from typing import Any
@@ -45,9 +44,8 @@ def measure(task: Task, loaded: Loaded, timing: calls.Timing) -> list[Outcome]:
         # A sweep needs the spectrum to choose ρ, so there it is no part of an algorithm's time.
         given = problem if task.rho_scale else problem.without_caches()
         if method.is_plugin:
-            return partial(
-                function, deepcopy(given), x0=x0.copy(), seed=task.seed, **deepcopy(options)
-            )
+            own, start, settings = pickle.loads(pickle.dumps((given, x0, options)))  # a quick copy
+            return partial(function, own, x0=start, seed=task.seed, **settings)
         return partial(function, given, x0=x0, seed=task.seed, **options)
 
     repeats = calls.timed(prepare, method, timing)
