@@ -151,7 +151,7 @@ def _fit_dense(
     # A variable that is fixed or in no active row has no bearing on μ.
     involved = normals.any(axis=0) & ~(bounds[0] & bounds[1])
     mu = np.zeros(len(normals))
-    if involved.sum() > 2000:
+    if involved.sum() > 400:  # the time of NNLS grows as its cube
         return _fit_sparse(sp.csr_array(normals), wanted, bounds, signs)
     if involved.any():
         normals, axes = normals[:, involved], np.eye(involved.sum())

@@ -6,7 +6,6 @@ keeps f falling.
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from dcexp.dc.checks import Array, Indices
 from dcexp.dc.clock import Clock
@@ -15,7 +14,7 @@ from dcexp.qp import matrices, rays
 from dcexp.qp.kkt import first_order
 from dcexp.qp.problem import QuadraticProgram
 from dcexp.qp.search.polish import ACCURATE, polish
-from dcexp.qp.steps import Minimiser, minimiser
+from dcexp.qp.steps import projector
 
 _LONGEST = 100  # times the step of Algorithm A
 _POLISH_EVERY = 4
@@ -26,16 +25,7 @@ class Descent:
     def __init__(self, problem: QuadraticProgram, backend: str, clock: Clock) -> None:
         self._problem, self._backend, self._clock = problem, backend, clock
         self._safe_rho = float(problem.magnitudes[0].sum(axis=1).max()) or 1.0
-        self._nearest: Minimiser = lambda c: np.clip(-c, problem.lb, problem.ub)
-        if problem.m:
-            self._nearest = minimiser(
-                problem, sp.eye_array(problem.n, format="csr"), backend, clock
-            )
-        self.steps = 0
-
-    def project(self, v: Array) -> Array:
-        self.steps += 1
-        return self._nearest(-v)
+        self.project = projector(problem, backend, clock)
 
     def run(self, x: Array, max_steps: int) -> Array:
         """Descend from the feasible x to a KKT point, or as far as the limits allow."""

@@ -11,6 +11,7 @@ from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
 
 ACCURATE = 1e-9  # the relative KKT error below which a point needs no more work
+_LARGE_FACE = 2000  # free variables, beyond which a factor of Q could fill in
 
 
 def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Array, FirstOrder]:
@@ -18,10 +19,13 @@ def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Arra
     n, active = problem.n, state.at_floor | state.at_ceiling
     limits = np.where(state.at_floor, problem.floors, problem.ceilings)
     free, rows = np.flatnonzero(~active[:n]), np.flatnonzero(active[n:])
+    large = len(free) > _LARGE_FACE
+    if large and len(rows) and state.error > 1e-3:  # not yet the last face, nor worth a factor
+        return x, state
     start, step = np.where(active[:n], limits[:n], x), np.zeros(n)
     if len(free):
         Q, descent = sp.csr_array(problem.Q[free][:, free]), -problem.gradient(start)[free]
-        if len(rows) == 0 and len(free) > 2000:  # where a factor of Q could fill in
+        if large and len(rows) == 0:
             with np.errstate(all="ignore"):
                 step[free] = np.nan_to_num(cg(Q, descent, rtol=1e-10, maxiter=1000)[0])
         else:

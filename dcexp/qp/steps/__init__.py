@@ -1,6 +1,7 @@
 """Back ends for the convex subproblem of a DC step. All of them take the same steps."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,21 +14,37 @@ from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
 from dcexp.qp.splitting import Splitting
 from dcexp.qp.steps import compiled
-from dcexp.qp.steps.slab import Slab
+from dcexp.qp.steps.slab import Slab, project
 
 Minimiser = Callable[[Array], Array]  # c ↦ argmin ½zᵀHz + cᵀz over the feasible z
 
 _DENSE_UP_TO = 400  # variables, up to which a sparse problem is faster as a dense one
+_LONG_ROW = 500  # entries, beyond which OSQP takes many thousands of iterations
 _DIVERGED = 1e12  # times the size of the data
 
 
 def minimiser(problem: QuadraticProgram, H: Matrix, backend: str, clock: Clock) -> Minimiser:
     """A library solver, set up once for the positive definite H."""
-    from dcexp.qp.steps.libraries import Daqp, Osqp
+    from dcexp.qp.steps.libraries import Daqp, Osqp, minimise_inside
 
+    if backend == "auto" and not _is_dense(problem) and _has_long_row(problem):
+        return partial(minimise_inside, problem, H)
     if backend == "auto":
         return (Daqp if _is_dense(problem) else Osqp)(problem, H, clock).minimise_or_rescue
     return (Daqp if backend == "daqp" else Osqp)(problem, H, clock).minimise
+
+
+def projector(problem: QuadraticProgram, backend: str, clock: Clock) -> Callable[[Array], Array]:
+    """v ↦ the feasible point that is nearest to v."""
+    if (backend == "auto" or problem.m == 0) and (slab := Slab.of(problem)):
+
+        def on_slab(v: Array) -> Array:
+            project(v, slab, 0.0, z := np.empty_like(v))
+            return z
+
+        return on_slab
+    minimise = minimiser(problem, sp.eye_array(problem.n, format="csr"), backend, clock)
+    return lambda v: minimise(-v)
 
 
 class Stepper:
@@ -73,3 +90,7 @@ class Stepper:
 def _is_dense(problem: QuadraticProgram) -> bool:
     sparse = sp.issparse(problem.Q) or sp.issparse(problem.A)
     return not sparse or (problem.n <= _DENSE_UP_TO and problem.m <= 10 * _DENSE_UP_TO)
+
+
+def _has_long_row(problem: QuadraticProgram) -> bool:
+    return bool(np.diff(sp.csr_array(problem.A).indptr).max(initial=0) > _LONG_ROW)

@@ -1,4 +1,4 @@
-"""Subproblems through OSQP and DAQP."""
+"""Subproblems through OSQP, DAQP and an interior-point solver."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -16,6 +16,16 @@ from dcexp.qp.interior import interior_point
 from dcexp.qp.linear import feasible_point
 from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
+
+
+def minimise_inside(problem: QuadraticProgram, H: Matrix, c: Array) -> Array:
+    """By interior points, which cannot be warm-started, but are not slowed by bad scaling."""
+    limits = problem.lower, problem.upper, problem.lb, problem.ub
+    found = interior_point(QuadraticProgram(H, c, problem.A, *limits))
+    if not found.solved:
+        feasible_point(problem)
+        raise Halt(Status.ERROR, "a subproblem could not be solved, not even by interior points")
+    return found.x
 
 
 class Library(ABC):
@@ -44,14 +54,9 @@ class Library(ABC):
         try:
             return self.minimise(c)
         except Halt as halt:
-            if halt.status == Status.ERROR:
-                p = self._problem
-                found = interior_point(
-                    QuadraticProgram(self._H, c, p.A, p.lower, p.upper, p.lb, p.ub)
-                )
-                if found.solved:
-                    return found.x
-            raise
+            if halt.status != Status.ERROR:
+                raise
+        return minimise_inside(self._problem, self._H, c)
 
     @abstractmethod
     def _set_up(self, H: Matrix, A: Matrix, floors: Array, ceilings: Array) -> None: ...
@@ -107,12 +112,12 @@ class Osqp(Library):
             info = found.info
             if info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
                 break
-            if info.status_val == osqp.SolverStatus.OSQP_SOLVED and (
-                rung in (self._LADDER[0], self._LADDER[-1])
-                or max(info.prim_res, info.dual_res) <= absolute + relative * np.abs(c).max()
-            ):
+            exact = max(info.prim_res, info.dual_res) <= absolute + relative * np.abs(c).max()
+            # When it runs out of iterations, OSQP keeps the status of the rung before.
+            stopped = info.iter < rung[2] and rung in (self._LADDER[0], self._LADDER[-1])
+            if info.status_val == osqp.SolverStatus.OSQP_SOLVED and (exact or stopped):
                 return found.x[:-1]
-        return f"OSQP says '{info.status}'"
+        return f"OSQP ended with a residual of {max(info.prim_res, info.dual_res):.2g}"
 
     def _solve_on(self, rung: tuple[float, float, int]) -> Any:
         if rung != self._rung:
