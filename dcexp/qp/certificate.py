@@ -97,7 +97,11 @@ def _critical_descent(problem: QuadraticProgram, state: FirstOrder) -> Array | N
         direction[free[loose]] = factors[loose] * _lanczos_descent(Q[loose][:, loose])
         return direction
 
-    basis = cone.subspace(matrices.dense(A[held[n:]]))
+    normals = matrices.dense(A[held[n:]])
+    # Where it is enough, one Cholesky factor is much quicker than a basis and its eigenvalues.
+    if len(free) > 500 and spectrum.is_semidefinite(matrices.dense(Q) + 100 * normals.T @ normals):
+        return None
+    basis = cone.subspace(normals)
     weak_bounds, weak_rows = inward[free] != 0, inward[n:] != 0
     walls = np.vstack(
         [

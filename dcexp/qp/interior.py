@@ -1,6 +1,6 @@
 """Convex quadratic programs of any size, through the interior-point solver PIQP."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
@@ -29,15 +29,17 @@ def interior_point(problem: QuadraticProgram) -> InteriorSolution:
     equal = lower == upper
     ranged = ~equal & (np.isfinite(lower) | np.isfinite(upper))
 
-    solver = piqp.SparseSolver()
+    full = problem.n > 100 and Q.nnz > problem.n * (problem.n + problem.m) / 10
+    solver: Any = piqp.DenseSolver() if full else piqp.SparseSolver()
+    stored: Any = (lambda matrix: matrix.toarray(order="F")) if full else sp.csc_matrix
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
     solver.setup(
-        sp.csc_matrix(weight * Q),
+        stored(weight * Q),
         weight * q,
-        sp.csc_matrix(A[equal]),
+        stored(A[equal]),
         upper[equal],
-        sp.csc_matrix(A[ranged]),
+        stored(A[ranged]),
         lower[ranged],
         upper[ranged],
         problem.lb / unit,

@@ -15,6 +15,8 @@ Matrix = Any  # a C-ordered array, or a CSR array with sorted indices
 Rows = tuple[Indices, Indices, Array]  # CSR's three arrays; a full row needs no column indices
 
 MAX_DENSE_ENTRIES = 5000**2
+LONG_ROW = 500  # entries of a constraint
+_FACTOR_FLOPS = 1e10
 MAX_DIMENSION = 10**7
 
 
@@ -63,6 +65,26 @@ def scaled(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
     """diag(rows) · matrix · diag(columns)"""
     product = matrix * rows[:, None] if columns is None else matrix * rows[:, None] * columns
     return sp.csr_array(product) if sp.issparse(product) else product
+
+
+def fills_in(Q: Matrix, A: Matrix) -> bool:
+    """Whether a factor of the sparse [Q Aᵀ; A I] would take many seconds.
+
+    The estimate is the cost of its envelope, after an ordering that makes that narrow. Long rows
+    of A are left out of it, since a factorisation takes them last.
+    """
+    if not sp.issparse(Q) or Q.shape[0] + A.shape[0] < _FACTOR_FLOPS ** (1 / 3):
+        return False
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    A = sp.csr_array(A)
+    A = A[np.diff(A.indptr) <= LONG_ROW]
+    pattern = abs(sp.block_array([[Q, A.T], [A, None]], format="csr"))
+    pattern += sp.eye_array(pattern.shape[0])
+    order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+    pattern = pattern[order][:, order]
+    widths = np.arange(len(order)) - np.minimum.reduceat(pattern.indices, pattern.indptr[:-1])
+    return bool(np.sum(widths**2.0) > _FACTOR_FLOPS)
 
 
 def as_rows(matrix: Matrix) -> Rows:

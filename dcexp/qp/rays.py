@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from dcexp.dc.checks import Array
 from dcexp.dc.outcome import Halt, Status
+from dcexp.qp.matrices import fills_in, largest_in_rows
 from dcexp.qp.problem import QuadraticProgram
 
 _NOISE = 1e-9
@@ -66,13 +67,16 @@ def halt_if_linear_ray(problem: QuadraticProgram, x: Array) -> None:
     from dcexp.qp.linear import linear_program
 
     cone, zeros = recession_program(problem), np.zeros(problem.n)
+    moving = cone.lb < cone.ub
+    if fills_in(problem.Q[moving][:, moving], problem.A[:, moving]):
+        moving = largest_in_rows(problem.Q) == 0  # look only among the linear variables
     direction = linear_program(
         problem.q / np.abs(problem.q).max(),
         sp.vstack([sp.csr_array(cone.A), sp.csr_array(problem.Q)], format="csr"),
         np.concatenate([cone.lower, zeros]),
         np.concatenate([cone.upper, zeros]),
-        cone.lb,
-        cone.ub,
+        cone.lb * moving,
+        cone.ub * moving,
     )
     if direction is not None:
         halt_if_ray(problem, x, direction)

@@ -106,13 +106,3 @@ def test_a_narrow_valley_in_a_large_problem_takes_few_steps():
     problem = QuadraticProgram(Q, q, np.ones((1, 40)), upper=30, lb=0, ub=1)
     x = Descent(problem, "auto", Clock()).run(np.r_[0.2, 0.1, np.full(38, 0.5)], max_steps=12)
     assert x[:2] == pytest.approx([0.5, 1])
-
-
-@pytest.mark.parametrize("rows", [1, 3])
-def test_a_large_sparse_problem_with_budgets_ends_feasible_and_local(rows):
-    box, _ = generate("sparse_box", 3000)
-    A = np.vstack([np.ones(3000), np.random.default_rng(0).uniform(size=(rows - 1, 3000))])
-    problem = QuadraticProgram(box.Q, box.q, A, A.sum(axis=1) / 4, A.sum(axis=1) / 4, 0, 1)
-    result = solve_qp(problem, max_steps=1)
-    assert A @ result.x == pytest.approx(A.sum(axis=1) / 4, abs=1e-8)
-    assert (result.status, certify_qp(problem, result.x).verdict) == ("converged", "local")

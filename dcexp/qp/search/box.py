@@ -46,7 +46,7 @@ class BoxWalk(Walk):
         self._current = np.minimum(np.maximum(self.x, problem.lb), problem.ub)
         self._sweeps = min(max(8.0, n / 1000), 100.0)
         self._visits = n + problem.Q.size / 50  # the cost of a sweep, in coordinates
-        self._budget = max(min(3e4 * n, 8e6), 100 * n) / self._visits
+        self._budget = max(min(3e4 * n, 8e6), 100 * n, 10 * problem.Q.size) / self._visits
 
     def advance(self, target: float, most_descents: int) -> None:
         box, x, sweeps = self._box, self._current, int(self._sweeps)

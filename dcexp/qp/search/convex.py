@@ -7,7 +7,7 @@ from dcexp.dc import draws
 from dcexp.dc.checks import Array
 from dcexp.dc.clock import Clock
 from dcexp.dc.outcome import Status
-from dcexp.qp import rays
+from dcexp.qp import matrices, rays
 from dcexp.qp.kkt import FirstOrder, first_order
 from dcexp.qp.problem import QuadraticProgram
 from dcexp.qp.result import QPResult, Settings
@@ -30,7 +30,8 @@ def solve_convex(
     x, state = min(found, key=lambda pair: pair[1].error)
     if state.error > ACCURATE and not clock.expired:
         x, state = finish(problem, x, settings, clock, thorough=False)
-    if not state.is_kkt:
+    # If Q is ill-conditioned, a point that was cut short can pass the KKT test far from a solution.
+    if not state.is_kkt or (clock.expired and state.error > ACCURATE):
         status = Status.TIME_LIMIT if clock.expired else Status.ERROR
         return QPResult.at(problem, x, 1, status, "the convex problem was not solved", state=state)
     if state.error > ACCURATE:  # a slight slope is no error if it leads along a ray
@@ -50,6 +51,8 @@ def _attempts(
         x = x0.clip(problem.lb, problem.ub)
         box.descend(box.box_of(problem), x, 500)
         yield x
+    if problem.Q.size and matrices.fills_in(problem.Q, problem.A):
+        yield finish(problem, x0, settings, clock, thorough=False)[0]
 
     from dcexp.qp.interior import interior_point
     from dcexp.qp.linear import feasible_point

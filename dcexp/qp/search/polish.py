@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import minres, splu
 
 from dcexp.dc.checks import Array
 from dcexp.qp import matrices, rays
@@ -11,7 +11,7 @@ from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
 
 ACCURATE = 1e-9  # the relative KKT error below which a point needs no more work
-_LARGE_FACE = 2000  # free variables, beyond which a factor of Q could fill in
+_NEAR = 1e-3  # and above which its face is unlikely to be the last
 
 
 def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Array, FirstOrder]:
@@ -19,19 +19,15 @@ def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Arra
     n, active = problem.n, state.at_floor | state.at_ceiling
     limits = np.where(state.at_floor, problem.floors, problem.ceilings)
     free, rows = np.flatnonzero(~active[:n]), np.flatnonzero(active[n:])
-    large = len(free) > _LARGE_FACE
-    if large and len(rows) and state.error > 1e-3:  # not yet the last face, nor worth a factor
-        return x, state
     start, step = np.where(active[:n], limits[:n], x), np.zeros(n)
     if len(free):
-        Q, descent = sp.csr_array(problem.Q[free][:, free]), -problem.gradient(start)[free]
-        if large and len(rows) == 0:
-            with np.errstate(all="ignore"):
-                step[free] = np.nan_to_num(cg(Q, descent, rtol=1e-10, maxiter=1000)[0])
-        else:
-            A = matrices.scaled(sp.csr_array(problem.A[rows]), problem.row_factors[rows])
-            gaps = limits[n + rows] * problem.row_factors[rows] - A @ start
-            step[free] = _newton_step(Q, descent, A[:, free], gaps)
+        Q, descent = problem.Q[free][:, free], -problem.gradient(start)[free]
+        A = matrices.scaled(sp.csr_array(problem.A[rows]), problem.row_factors[rows])
+        gaps = limits[n + rows] * problem.row_factors[rows] - A @ start
+        costly = matrices.fills_in(Q, A[:, free])
+        if costly and state.error > _NEAR:
+            return x, state
+        step[free] = _newton_step(Q, descent, A[:, free], gaps, iterate=costly)
 
     slack = 1e-11 * max(problem.unit, np.abs(x).max())
     lengths = {1.0, min(1.0, rays.reach(problem, start, step, slack))}
@@ -49,16 +45,21 @@ def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Arra
     return x, state
 
 
-def _newton_step(Q: Matrix, descent: Array, A: Matrix, gaps: Array) -> Array:
-    """Solve [Q Aᵀ; A 0] with a regularised factor and refinement, which copes with singularity."""
+def _newton_step(Q: Matrix, descent: Array, A: Matrix, gaps: Array, iterate: bool) -> Array:
+    """Solve [Q Aᵀ; A 0] with a regularised factor and refinement, which copes with singularity,
+    or else by iteration."""
     weight = 1 / (abs(Q).max() or np.abs(descent).max() or 1.0)
-    matrix = sp.block_array([[weight * Q, A.T], [A, None]], format="csc")
+    matrix = sp.block_array([[weight * sp.csr_array(Q), A.T], [A, None]], format="csc")
     signs = np.concatenate([np.ones(len(descent)), -np.ones(len(gaps))])
+    right, solution = np.concatenate([weight * descent, gaps]), np.zeros(len(signs))
+    if iterate:
+        with np.errstate(all="ignore"):
+            solution = np.nan_to_num(minres(matrix, right, rtol=1e-14, maxiter=1000)[0])
+        return solution[: len(descent)]
     try:
         factor = splu(sp.csc_array(matrix + sp.diags_array(1e-10 * signs)))
     except RuntimeError:  # exactly singular
         return np.zeros(len(descent))
-    right, solution = np.concatenate([weight * descent, gaps]), np.zeros(len(signs))
     for _ in range(5):
         solution += factor.solve(right - matrix @ solution)
     return solution[: len(descent)]

@@ -76,7 +76,7 @@ class SparseWalk(Walk):
             arguments = self._box, self._penalties, x, self._A @ x, y
             _sweep(*arguments, mu, temperature, self._sweeps, self.stream)
             if not np.abs(x).max() < 1e6 * max(problem.extent, np.abs(start).max()):
-                return start  # f is bounded only where the rows hold exactly
+                x, y = start.copy(), np.zeros(problem.m)  # μ is still too low to bound f
             if self.clock.remaining < deadline:
                 break
         return x

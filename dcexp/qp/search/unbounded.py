@@ -31,13 +31,13 @@ def halt_if_unbounded(
             walk.advance(target, 2**62)
         return walk.x
 
-    # Along a ray f is linear with Qd = 0, or concave, or linear with a slope that depends on x.
+    # Along a ray f is concave, or linear with Qd = 0, or linear with a slope that depends on x.
     x = x0 if problem.violation(x0) == 0 else feasible_point(problem)
-    rays.halt_if_linear_ray(problem, x)
     cone = rays.recession_program(problem)
     if not cone.is_convex:
         negative = -1e-6 * problem.magnitudes[0].max()
         rays.halt_if_ray(problem, x, best_point(cone, np.zeros(cone.n), negative))
+    rays.halt_if_linear_ray(problem, x)
     if fits_tableau(problem):
         # The last kind leads to the wall of a far box, and a descent from there runs into it.
         far = _FAR * max(problem.extent, np.abs(x).max())

@@ -10,7 +10,7 @@ from dcexp.dc.checks import Array
 from dcexp.dc.clock import Clock
 from dcexp.dc.iteration import Ending, iterate
 from dcexp.dc.outcome import Halt, Status
-from dcexp.qp.matrices import Matrix
+from dcexp.qp.matrices import LONG_ROW, Matrix
 from dcexp.qp.problem import QuadraticProgram
 from dcexp.qp.splitting import Splitting
 from dcexp.qp.steps import compiled
@@ -19,18 +19,17 @@ from dcexp.qp.steps.slab import Slab, project
 Minimiser = Callable[[Array], Array]  # c ↦ argmin ½zᵀHz + cᵀz over the feasible z
 
 _DENSE_UP_TO = 400  # variables, up to which a sparse problem is faster as a dense one
-_LONG_ROW = 500  # entries, beyond which OSQP takes many thousands of iterations
 _DIVERGED = 1e12  # times the size of the data
 
 
 def minimiser(problem: QuadraticProgram, H: Matrix, backend: str, clock: Clock) -> Minimiser:
     """A library solver, set up once for the positive definite H."""
-    from dcexp.qp.steps.libraries import Daqp, Osqp, minimise_inside
+    from dcexp.qp.steps.libraries import Daqp, HastyOsqp, Osqp, minimise_inside
 
     if backend == "auto" and not _is_dense(problem) and _has_long_row(problem):
         return partial(minimise_inside, problem, H)
     if backend == "auto":
-        return (Daqp if _is_dense(problem) else Osqp)(problem, H, clock).minimise_or_rescue
+        return (Daqp if _is_dense(problem) else HastyOsqp)(problem, H, clock).minimise_or_rescue
     return (Daqp if backend == "daqp" else Osqp)(problem, H, clock).minimise
 
 
@@ -93,4 +92,5 @@ def _is_dense(problem: QuadraticProgram) -> bool:
 
 
 def _has_long_row(problem: QuadraticProgram) -> bool:
-    return bool(np.diff(sp.csr_array(problem.A).indptr).max(initial=0) > _LONG_ROW)
+    """OSQP takes many thousands of iterations on one."""
+    return bool(np.diff(sp.csr_array(problem.A).indptr).max(initial=0) > LONG_ROW)

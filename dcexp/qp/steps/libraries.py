@@ -17,6 +17,8 @@ from dcexp.qp.linear import feasible_point
 from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
 
+Rung = tuple[float, float, int]  # an absolute and a relative tolerance, and the most iterations
+
 
 def minimise_inside(problem: QuadraticProgram, H: Matrix, c: Array) -> Array:
     """By interior points, which cannot be warm-started, but are not slowed by bad scaling."""
@@ -75,10 +77,12 @@ class Osqp(Library):
     set of a rougher solution, and rougher ones are refined until that set is right.
     """
 
-    # A rung is an absolute and a relative tolerance, and a limit on the iterations. Step counts
-    # hang on an absolute ε, so an exact solution's error may grow with its size only by rounding.
+    # Step counts hang on an absolute ε, so the error may grow with the solution only by rounding.
     _EXACT = 1e-11, 1e-14
-    _LADDER = ((*_EXACT, 100), *((rough, rough, 20_000) for rough in (1e-5, 1e-7, 1e-9, 1e-11)))
+    _LADDER: tuple[Rung, ...] = (
+        (*_EXACT, 100),
+        *((rough, rough, 20_000) for rough in (1e-5, 1e-7, 1e-9, 1e-11)),
+    )
 
     def _set_up(self, H: Matrix, A: Matrix, floors: Array, ceilings: Array) -> None:
         n = H.shape[0]
@@ -102,7 +106,7 @@ class Osqp(Library):
             adaptive_rho_interval=50,  # counted, not timed, so that runs repeat
             verbose=False,
         )
-        self._rung: tuple[float, float, int] | None = None
+        self._rung: Rung | None = None
 
     def _solve(self, c: Array) -> Array | str:
         self._solver.update(q=np.append(c, 0))
@@ -114,12 +118,12 @@ class Osqp(Library):
                 break
             exact = max(info.prim_res, info.dual_res) <= absolute + relative * np.abs(c).max()
             # When it runs out of iterations, OSQP keeps the status of the rung before.
-            stopped = info.iter < rung[2] and rung in (self._LADDER[0], self._LADDER[-1])
+            stopped = info.iter < rung[2] and rung[0] <= absolute
             if info.status_val == osqp.SolverStatus.OSQP_SOLVED and (exact or stopped):
                 return found.x[:-1]
         return f"OSQP ended with a residual of {max(info.prim_res, info.dual_res):.2g}"
 
-    def _solve_on(self, rung: tuple[float, float, int]) -> Any:
+    def _solve_on(self, rung: Rung) -> Any:
         if rung != self._rung:
             self._rung = absolute, relative, iterations = rung
             self._solver.update_settings(
@@ -136,6 +140,12 @@ class Osqp(Library):
         if found.info.status_val == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED:
             raise Halt(Status.TIME_LIMIT)
         return found
+
+
+class HastyOsqp(Osqp):
+    """For `minimise_or_rescue`: beyond these iterations, interior points are quicker."""
+
+    _LADDER = ((*Osqp._EXACT, 100), (1e-5, 1e-5, 2000), (1e-7, 1e-7, 500), (1e-9, 1e-9, 200))
 
 
 class Daqp(Library):
