@@ -24,6 +24,7 @@ from dcexp.dc.outcome import Status
 from dcexp.dc.trace import Trace
 
 _WALKS = {"default": (4, 12), "high": (12, 140)}  # in the population, and in all
+_WIDE = 64  # features, beyond which a further walk costs more and gains less
 _SWAPS_PER_CENTRE = 1.5  # in one walk
 _SAMPLE = (2**15, 2**17)  # its least and greatest size; between them, an eighth of the points
 
@@ -35,6 +36,7 @@ def search(points: Points, k: int, init: Array | None, settings: Settings) -> li
     searched = _sample(points, k, sample_size, settings.seed) if large else points
 
     size, walks = _WALKS["high" if clock.limited else settings.effort]
+    walks = max(2, min(walks, walks * _WIDE // points.a.shape[1]))
     per_walk = math.ceil(_SWAPS_PER_CENTRE * k)
     swaps = settings.max_steps or (math.inf if clock.limited else walks * per_walk)
     population = Population(searched, k, settings, Clock(clock.remaining / 2) if large else clock)
