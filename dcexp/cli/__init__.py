@@ -27,6 +27,11 @@ class _Commands(click.Group):
         except DcexpError as error:
             say(f"Error: {error}")
             context.exit(1 if isinstance(error, InterruptedWorkError) else 2)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            say(f"Error: {error}")
+            context.exit(1)
         except MemoryError:
             say("Error: there is not enough memory for this")
             context.exit(1)

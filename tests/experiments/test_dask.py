@@ -89,6 +89,7 @@ def test_a_scheduler_that_is_not_there_is_bad_input(dcexp, write, folder):
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         with started(folder, "run", "c.yaml", "--scheduler", address) as process:
-            assert "cannot connect" in process.communicate(timeout=60)[1]
+            [message] = process.communicate(timeout=60)[1].splitlines()
+    assert "cannot connect" in message
     assert process.returncode == 2
     assert not (folder / "results").exists()

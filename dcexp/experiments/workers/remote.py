@@ -1,6 +1,7 @@
 """Tasks on Dask. Each thread of a Dask worker keeps a worker process of dcexp's own, so that
 limits, crashes and numbers are as they are locally. Data and plug-ins travel with the tasks."""
 
+import asyncio
 import threading
 import time
 import uuid
@@ -15,6 +16,7 @@ from dcexp.errors import DcexpError, InterruptedWorkError, notify
 from dcexp.experiments.runs import Instance, Outcome, Setup, Task
 from dcexp.experiments.workers.process import Worker, wait_for
 
+_CONNECTING = 10  # seconds
 _IN_FLIGHT = 5000  # tasks that the scheduler holds at a time
 _PATIENCE = 30.0  # seconds after which an idle process takes its command for dead
 
@@ -31,7 +33,8 @@ class DaskPool:
                 "--scheduler needs Dask: install dcexp with its `cluster` extra"
             ) from None
         try:
-            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+            asyncio.run(_knock(address))
+            self._client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
         except (OSError, ValueError) as error:
             raise DcexpError(f"--scheduler {address}: cannot connect: {error}") from None
         if not self._client.nthreads():
@@ -83,6 +86,15 @@ class DaskPool:
         return self._client.submit(
             _carry_out, self._command, self._setup, bare, instance, pure=False
         )
+
+
+async def _knock(address: str) -> None:
+    """A client that could not connect would hold up the exit, and then print a traceback."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    options = Security().get_connection_args("client")
+    await (await connect(address, timeout=_CONNECTING, **options)).close()
 
 
 class _Sealed:
