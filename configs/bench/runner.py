@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from dcexp import certify_qp
+from dcexp.qp.families import generate
 from dcexp.reporting.table import Table
 from dcexp.reporting.writers import as_markdown
 
@@ -44,35 +46,41 @@ def config(folder, function, runs):
     return path
 
 
+def bare_seconds(runs):
+    """The same runs in a plain loop: generate each instance, and certify its point."""
+    start = time.perf_counter()
+    for seed in range(1, runs + 1):
+        problem, _ = generate("signed", 10, seed=seed)
+        certify_qp(problem, problem.lb)
+    return time.perf_counter() - start
+
+
 def growth(folder):
     rows = []
     for runs in (10_000, 100_000):
         path, out = config(folder, "nothing", runs), folder / "out"
         row = {"Runs": runs, "Plan": seconds("run", path, "--out", out, "--dry-run")}
-        row["Run"] = seconds("run", path, "--out", out)
-        row["ms per run"] = 1000 * row["Run"] / runs
+        row |= {"Run": seconds("run", path, "--out", out), "Plain loop": bare_seconds(runs)}
+        row["Added ms"] = 1000 * (row["Run"] - row["Plain loop"]) / runs
         row |= {"Resume": seconds("run", path, "--out", out), "Tabulate": seconds("table", out)}
         rows.append(row)
         shutil.rmtree(out)
     frame = pd.DataFrame(rows)
     note = (
-        "Seconds for whole commands, start-up included. A run generates its own instance, calls "
-        "a plug-in that does nothing, certifies the point and stores the row."
+        "Seconds for whole commands, start-up included, on a plug-in that does nothing. The plain "
+        "loop generates and certifies the same instances. Added ms is the rest, for each run."
     )
-    return Table.of(
-        "The runner's own time", frame, dict.fromkeys(frame, ".2f") | {"Runs": "d"}, [note]
-    )
+    formats = dict.fromkeys(frame, ".2f") | {"Runs": "d"}
+    return Table.of("The runner's own time", frame, formats, [note])
 
 
 def jobs(folder):
-    path = config(folder, "busy", 120)
-    frame = pd.DataFrame({"Jobs": [1, 2]})
-    frame["Time"] = [
-        seconds("run", path, "--out", folder / "out", "--force", f"--jobs={n}") for n in frame.Jobs
-    ]
-    frame["Speed-up"] = frame.Time[0] / frame.Time
-    formats = {"Jobs": "d", "Time": ".1f", "Speed-up": ".2f"}
-    return Table.of("120 CPU-bound runs", frame, formats, ["Seconds for the whole command."])
+    words = "run", config(folder, "busy", 80), "--out", folder / "out", "--force"
+    trials = [{f"--jobs={n}": seconds(*words, f"--jobs={n}") for n in (1, 2)} for _ in range(3)]
+    frame = pd.DataFrame(trials).set_axis(["One job", "Two jobs"], axis=1)
+    frame["Speed-up"] = frame["One job"] / frame["Two jobs"]
+    note = "Seconds for the whole command, in three trials."
+    return Table.of("80 CPU-bound runs", frame, dict.fromkeys(frame, ".2f"), [note])
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ def main(descriptor: int, patience: float | None) -> None:
     sys.path.append(setup.folder)
     server = _Server(parent, setup)
     parent.send(provenance.this_machine(setup.threads))
-    while parent.poll(patience):
+    while patience is None or parent.poll(patience):
         parent.send(server.serve(parent.recv()))
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection, Pipe, wait
+from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from dcexp.dc.outcome import Status
@@ -81,7 +82,7 @@ class Worker:
         assert self.task is not None
         task, alive = self.task, self._process.poll() is None
         try:
-            while self.connection.poll():
+            while _ready([self.connection], 0):
                 if isinstance(message := self.connection.recv(), list):
                     return self._finish(message)
                 self._note(message, task.method.time_limit or math.inf)
@@ -136,8 +137,15 @@ class Worker:
 def wait_for(workers: Sequence[Worker]) -> None:
     """Return when one of them may have news, and soon in any case: a child of a dead worker may
     be holding its connection open."""
-    connections: list[Connection] = [worker.connection for worker in workers]
-    wait(connections, timeout=0.1)
+    _ready([worker.connection for worker in workers], 0.1)
+
+
+def _ready(connections: Sequence[Connection], seconds: float) -> bool:
+    """Like multiprocessing's `wait`, whose set-up would be a tenth of a short run's time."""
+    poll = select.poll()
+    for connection in connections:
+        poll.register(connection, select.POLLIN)
+    return bool(poll.poll(1000 * seconds))
 
 
 def _cause_of_death(code: int | None) -> str:
