@@ -166,9 +166,9 @@ class Clustered:
             figure = pictures.elbow(self.name, [s.k for s in sizes], [s.sse for s in sizes])
         else:
             size, centers, labels, _ = self.answers[0]
-            points, centers = (
-                (self.points, size.centers) if len(self.names) > 2 else (self.table.points, centers)
-            )
+            points = self.table.points
+            if len(self.names) > 2:  # principal axes are those of the points as they were clustered
+                points, centers = self.points, size.centers
             figure = pictures.clusters(
                 f"{self.name}, k = {size.k}", points, labels, centers, self.names
             )

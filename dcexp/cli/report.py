@@ -31,9 +31,7 @@ def command(folders: tuple[Path, ...], out: Path | None) -> None:
     from dcexp.reporting.report import html_report
     from dcexp.reporting.results import load_results
 
-    out = (
-        out
-        or (folders[0] if len(folders) == 1 and folders[0].is_dir() else RESULTS) / "report.html"
-    )
+    home = folders[0] if len(folders) == 1 and folders[0].is_dir() else RESULTS
+    out = out or home / "report.html"
     write_text(out, html_report([load_results(folder) for folder in stores]))
     click.echo(shown(out))

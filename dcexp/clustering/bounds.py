@@ -63,11 +63,8 @@ def reassign(part: Part, centers: Array, odometers: Array, pace: float) -> None:
     if count == 0:
         return
 
-    tile, table, ones = (
-        np.empty((1, a.shape[1], WIDTH)),
-        np.empty((4, WIDTH)),
-        np.ones(len(centers)),
-    )
+    tile, table = np.empty((1, a.shape[1], WIDTH)), np.empty((4, WIDTH))
+    ones = np.ones(len(centers))
     for start in range(0, count, WIDTH):
         fill(tile, 0, a, queue, start, count)
         rank(table, tile, 0, centers, ones)

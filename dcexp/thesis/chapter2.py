@@ -124,10 +124,8 @@ def theorems_2_1_and_2_2() -> Iterator[Check]:
 def theorem_2_3() -> Iterator[Check]:
     solution, random = np.array([4 / 3, 2 / 3]), np.random.default_rng(23)
     for radius in (0.3, 0.003):
-        angles, lengths = (
-            random.uniform(0, 2 * np.pi, 40),
-            radius * np.sqrt(random.uniform(size=40)),
-        )
+        angles = random.uniform(0, 2 * np.pi, 40)
+        lengths = radius * np.sqrt(random.uniform(size=40))
         starts = solution + lengths[:, None] * np.c_[np.cos(angles), np.sin(angles)]
         distances = [run(start).distances(solution) for start in starts]
         ball = f"from 40 starts within {radius} of (4/3, 2/3)"

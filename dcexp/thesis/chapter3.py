@@ -60,10 +60,8 @@ def example_3_1() -> Iterator[Check]:
         1e-12,
     )
     for case, (start, end, value, kind) in _STARTS.items():
-        source, result = (
-            f"Example 3.1({case})",
-            cluster(POINTS, 2, "kmeans", init=np.array(start), tol=0),
-        )
+        source = f"Example 3.1({case})"
+        result = cluster(POINTS, 2, "kmeans", init=np.array(start), tol=0)
         yield near(source, "k-means ends at", end, result.centers, 1e-12)
         yield near(source, "where f is", value, result.objective, 1e-12)
         verdict = str(certify_clustering(POINTS, result.centers).verdict)
@@ -72,10 +70,8 @@ def example_3_1() -> Iterator[Check]:
 
 
 def theorems_3_1_to_3_4() -> Iterator[Check]:
-    random, grid = (
-        np.random.default_rng(31),
-        np.array(list(product(range(4), repeat=2)), dtype=float),
-    )
+    random = np.random.default_rng(31)
+    grid = np.array(list(product(range(4), repeat=2)), dtype=float)
     barycentric, unbeaten, attractive, necessary, sufficient = (list[bool]() for _ in range(5))
     for _ in range(30):
         points, k = random.permutation(grid)[:6], int(random.integers(2, 4))

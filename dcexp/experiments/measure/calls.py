@@ -54,7 +54,7 @@ def reported(
     status, steps = part(answer, "status"), part(answer, "steps")
     message = part(answer, "message") or ""
     if not isinstance(status, str):  # SciPy's results number theirs
-        status = Status.ERROR if part(answer, "success") in (False,) else Status.CONVERGED
+        status = Status.CONVERGED if part(answer, "success", True) else Status.ERROR
     if status not in list(Status):
         raise DcexpError(f"the status {status!r} is none of {', '.join(Status)}")
     if method.time_limit and seconds > method.time_limit and "time_limit" not in options:
