@@ -89,12 +89,11 @@ def command(
 def _run(plan: "Plan", folder: Path, jobs: int, scheduler: str | None, force: bool) -> bool:
     """Return whether any run failed."""
     from dcexp.experiments import runner, store
+    from dcexp.reporting.folder import clear_folder
 
     name = plan.config.name
     with closing(runner.open_pool(plan, jobs, scheduler)) as pool, store.writing(folder) as stored:
-        # What was rendered from the plan before would no longer be current, were this cut short.
-        for stale in ("runs.csv", "tables.txt", "tables.md", "tables.tex", "tables.csv"):
-            (folder / stale).unlink(missing_ok=True)
+        clear_folder(folder)
         try:
             with _progress(name) as watch:
                 tally = runner.execute(plan, stored, pool, force, watch)

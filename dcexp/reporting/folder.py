@@ -26,6 +26,13 @@ def failure_lines(results: Results) -> pd.DataFrame:
     )
 
 
+def clear_folder(folder: Path) -> None:
+    """Remove what was rendered before: it would be out of date, were a new plan cut short."""
+    (folder / "runs.csv").unlink(missing_ok=True)
+    for extension, _ in WRITERS.values():
+        (folder / f"tables{extension}").unlink(missing_ok=True)
+
+
 def write_folder(results: Results, tables: list[Table], folder: Path) -> None:
     write_text(folder / "runs.csv", frame_as_csv(results.runs[COLUMNS[results.kind]]))
     write_text(folder / "config.resolved.yaml", results.config)

@@ -77,7 +77,8 @@ def _restricted(problem: QuadraticProgram, x: Array, moving: Indices) -> Quadrat
     A, levels = problem.A[rows][:, moving], (problem.A @ x)[rows]
     # Each row keeps the room that it has, and none if rounding has put x just outside.
     loose = problem.lower[rows] < problem.upper[rows]
-    lower = A @ x[moving] - loose * np.maximum(levels - problem.lower[rows], 0)
-    upper = A @ x[moving] + loose * np.maximum(problem.upper[rows] - levels, 0)
+    own = A @ x[moving]
+    lower = own - loose * np.maximum(levels - problem.lower[rows], 0)
+    upper = own + loose * np.maximum(problem.upper[rows] - levels, 0)
     Q, q = problem.Q[moving][:, moving], problem.gradient(held)[moving]
     return QuadraticProgram(Q, q, A, lower, upper, problem.lb[moving], problem.ub[moving])

@@ -23,11 +23,11 @@ def polish(problem: QuadraticProgram, x: Array, state: FirstOrder) -> tuple[Arra
     if len(free):
         Q, descent = problem.Q[free][:, free], -problem.gradient(start)[free]
         A = matrices.scaled(sp.csr_array(problem.A[rows]), problem.row_factors[rows])
-        gaps = limits[n + rows] * problem.row_factors[rows] - A @ start
-        costly = matrices.fills_in(Q, A[:, free])
+        gaps, A = limits[n + rows] * problem.row_factors[rows] - A @ start, A[:, free]
+        costly = matrices.fills_in(Q, A)
         if costly and state.error > _NEAR:
             return x, state
-        step[free] = _newton_step(Q, descent, A[:, free], gaps, iterate=costly)
+        step[free] = _newton_step(Q, descent, A, gaps, iterate=costly)
 
     slack = 1e-11 * max(problem.unit, np.abs(x).max())
     lengths = {1.0, min(1.0, rays.reach(problem, start, step, slack))}
