@@ -67,19 +67,24 @@ def halt_if_linear_ray(problem: QuadraticProgram, x: Array) -> None:
     from dcexp.qp.linear import linear_program
 
     cone, zeros = recession_program(problem), np.zeros(problem.n)
-    moving = cone.lb < cone.ub
-    if fills_in(problem.Q[moving][:, moving], problem.A[:, moving]):
-        moving = largest_in_rows(problem.Q) == 0  # look only among the linear variables
-    direction = linear_program(
-        problem.q / np.abs(problem.q).max(),
-        sp.vstack([sp.csr_array(cone.A), sp.csr_array(problem.Q)], format="csr"),
-        np.concatenate([cone.lower, zeros]),
-        np.concatenate([cone.upper, zeros]),
-        cone.lb * moving,
-        cone.ub * moving,
-    )
-    if direction is not None:
-        halt_if_ray(problem, x, direction)
+    unlimited = cone.lb < cone.ub
+    searches = [unlimited]
+    if fills_in(problem.Q[unlimited][:, unlimited], problem.A[:, unlimited]):
+        # Among the linear variables the search is quick. Only a claim of a global solution is worth
+        # the whole one.
+        linear = largest_in_rows(problem.Q) == 0
+        searches = [linear, unlimited] if problem.is_convex else [linear]
+    for moving in searches:
+        direction = linear_program(
+            problem.q / np.abs(problem.q).max(),
+            sp.vstack([sp.csr_array(cone.A), sp.csr_array(problem.Q)], format="csr"),
+            np.concatenate([cone.lower, zeros]),
+            np.concatenate([cone.upper, zeros]),
+            cone.lb * moving,
+            cone.ub * moving,
+        )
+        if direction is not None:
+            halt_if_ray(problem, x, direction)
 
 
 def halt_if_escaping(problem: QuadraticProgram, x: Array, *headings: Array) -> None:

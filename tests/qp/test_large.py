@@ -70,3 +70,12 @@ def test_a_large_sparse_problem_with_budgets_ends_feasible_and_local(rows):
     result = solve_qp(problem, max_steps=1)
     assert A @ result.x == pytest.approx(A.sum(axis=1) / 4, abs=1e-8)
     assert (result.status, certify_qp(problem, result.x).verdict) == ("converged", "local")
+
+
+@pytest.mark.parametrize("factor_flops", [0, 1e10])
+def test_a_slight_slope_along_a_ray_is_unbounded_even_if_factors_fill_in(monkeypatch, factor_flops):
+    monkeypatch.setattr(matrices, "_FACTOR_FLOPS", factor_flops)
+    weights = abs(generate("sparse_box", 600)[0].Q)
+    Q = sp.diags_array(weights.sum(axis=1)) - weights  # flat along (1, …, 1)
+    q = Q @ np.random.default_rng(0).normal(size=600) - 1e-5
+    assert solve_qp(QuadraticProgram(Q, q)).status == "unbounded"

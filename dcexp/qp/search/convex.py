@@ -34,10 +34,20 @@ def solve_convex(
     if not state.is_kkt or (clock.expired and state.error > ACCURATE):
         status = Status.TIME_LIMIT if clock.expired else Status.ERROR
         return QPResult.at(problem, x, 1, status, "the convex problem was not solved", state=state)
-    if state.error > ACCURATE:  # a slight slope is no error if it leads along a ray
-        rays.halt_if_linear_ray(problem, x)
+    # A slight slope may lead along a ray. Far out on one it is lost among the terms of Qx, so it is
+    # measured against q too, and the ray is tested from a point that has not gone there.
+    slope = abs(state.imbalance).max()
+    if state.error > ACCURATE or slope > ACCURATE * abs(problem.q).max():
+        _halt_if_unbounded(problem)
     message = "the problem is convex, so this solution is global"
     return QPResult.at(problem, x, 1, Status.CONVERGED, message, state=state, is_global=True)
+
+
+def _halt_if_unbounded(problem: QuadraticProgram) -> None:
+    if not problem.is_boxed:
+        from dcexp.qp.linear import feasible_point
+
+        rays.halt_if_linear_ray(problem, feasible_point(problem))
 
 
 def _attempts(
