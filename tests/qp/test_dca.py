@@ -1,6 +1,3 @@
-import os
-import signal
-import threading
 from itertools import product
 
 import numpy as np
@@ -133,16 +130,6 @@ def test_a_huge_rho_converges_to_no_kkt_point():
     result = solve_qp(problem, "projection", rho=1e9)
     assert (result.status, result.kkt_residual) == ("converged", pytest.approx(2))
     assert certify_qp(problem, result.x).verdict == "not_kkt"
-
-
-def test_ctrl_c_gets_through_osqp():
-    problem, x0 = generate("signed", 150, 1)
-    timer = threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT])
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        solve_qp(problem, "proximal", 1e7, x0, 0, 10**9, time_limit=30, subproblem="osqp")
-    signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

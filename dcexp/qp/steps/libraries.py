@@ -1,6 +1,7 @@
 """Subproblems through OSQP, DAQP and an interior-point solver."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import daqp
@@ -16,6 +17,7 @@ from dcexp.qp.interior import interior_point
 from dcexp.qp.linear import feasible_point
 from dcexp.qp.matrices import Matrix
 from dcexp.qp.problem import QuadraticProgram
+from dcexp.qp.steps import interrupts
 
 Rung = tuple[float, float, int]  # an absolute and a relative tolerance, and the most iterations
 
@@ -109,6 +111,11 @@ class Osqp(Library):
         self._rung: Rung | None = None
 
     def _solve(self, c: Array) -> Array | str:
+        while True:
+            with suppress(interrupts.CutShortError):
+                return self._climb_ladder(c)
+
+    def _climb_ladder(self, c: Array) -> Array | str:
         self._solver.update(q=np.append(c, 0))
         absolute, relative = self._EXACT
         for rung in self._LADDER:
@@ -134,9 +141,7 @@ class Osqp(Library):
             )
         if self._clock.limited:
             self._solver.update_settings(time_limit=max(self._clock.remaining, 1e-3))
-        found = self._solver.solve(raise_error=False)
-        if found.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
-            raise KeyboardInterrupt
+        found = interrupts.solve(self._solver)
         if found.info.status_val == osqp.SolverStatus.OSQP_TIME_LIMIT_REACHED:
             raise Halt(Status.TIME_LIMIT)
         return found
