@@ -79,6 +79,18 @@ def if_below(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     return _LANES(left, right, then, otherwise), emit
 
 
+@intrinsic
+def multiply_add(_: Any, u: Any, v: Any, w: Any) -> Any:
+    """uv + w, in one instruction and with one rounding on a processor that can."""
+
+    def emit(*call: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{WIDTH}f64"
+        function = cgutils.get_or_insert_function(call[1].module, kind, name)
+        return call[1].call(function, _operands(*call))
+
+    return _LANES(u, v, w), emit
+
+
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, u: Any, v: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dcexp.clustering.lanes import WIDTH, everywhere, if_below, load, store
+from dcexp.clustering.lanes import WIDTH, everywhere, if_below, load, multiply_add, store
 from dcexp.dc.checks import Array, Indices
 from dcexp.dc.jit import inline_kernel, kernel
 
@@ -40,7 +40,7 @@ def squares(tiles: Array, index: int, centers: Array, j: int) -> Any:
     features, total = tiles.shape[1], everywhere(0.0)
     for t in range(features):
         difference = load(tiles, index * features + t) - centers[np.uint64(j), t]
-        total = total + difference * difference
+        total = multiply_add(difference, difference, total)
     return total
 
 

@@ -1,4 +1,8 @@
-"""The decorator of compiled kernels."""
+"""The decorators of compiled kernels.
+
+Kernels round exactly as they are written. Under `fastmath` the compiler would choose the order of
+sums, and a kernel loaded from the cache would give other bits, and step counts, than a fresh one.
+"""
 
 import inspect
 import zlib
@@ -13,24 +17,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Sums keep their order, so equal inputs give equal bits in any lane."""
-    return _compile(function, fastmath={"contract"})
-
-
-def reducing_kernel(function: Function) -> Function:
-    """Like `kernel`, but sums may be reordered, which lets a reduction use vector registers."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+    """Compile on first use."""
+    return _compile(function)
 
 
 def inline_kernel(function: Function) -> Function:
     """Like `kernel`, for a body so short that a call would cost as much."""
-    return _compile(function, fastmath={"contract"}, forceinline=True)
+    return _compile(function, forceinline=True)
 
 
 def _compile(function: Any, **options: Any) -> Any:
     # numba refreshes its cache when a kernel's own file changes, but not when the file of a kernel
-    # that it calls does. The cache is filed by name, so the name carries a stamp of those files.
-    files = {inspect.getfile(function)}
+    # that it calls does, or this one. The cache is filed by name, so the name has their stamp.
+    files = {__file__, inspect.getfile(function)}
     for value in function.__globals__.values():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             files |= cast(Any, value).source_files

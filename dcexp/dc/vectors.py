@@ -5,23 +5,36 @@ from typing import Any
 from numpy.typing import NDArray
 
 from dcexp.dc.checks import Array
-from dcexp.dc.jit import kernel, reducing_kernel
+from dcexp.dc.jit import kernel
 
 
-@reducing_kernel
+@kernel
 def dot(u: Array, v: Array) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += u[i] * v[i]
-    return total
+    """In four partial sums, so that an addition need not wait for the one before."""
+    a = b = c = d = 0.0
+    for block in range(len(u) // 4):
+        i = 4 * block
+        a += u[i] * v[i]
+        b += u[i + 1] * v[i + 1]
+        c += u[i + 2] * v[i + 2]
+        d += u[i + 3] * v[i + 3]
+    for i in range(len(u) // 4 * 4, len(u)):
+        a += u[i] * v[i]
+    return (a + b) + (c + d)
 
 
-@reducing_kernel
+@kernel
 def squared_distance(u: Array, v: Array) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += (u[i] - v[i]) ** 2
-    return total
+    a = b = c = d = 0.0
+    for block in range(len(u) // 4):
+        i = 4 * block
+        a += (u[i] - v[i]) ** 2
+        b += (u[i + 1] - v[i + 1]) ** 2
+        c += (u[i + 2] - v[i + 2]) ** 2
+        d += (u[i + 3] - v[i + 3]) ** 2
+    for i in range(len(u) // 4 * 4, len(u)):
+        a += (u[i] - v[i]) ** 2
+    return (a + b) + (c + d)
 
 
 @kernel

@@ -28,3 +28,20 @@ def test_the_cache_notices_a_change_in_a_called_kernel(run):
 def test_kernels_compile_where_no_folder_is_writable(write, run):
     blocked = str(write("__pycache__", "a file in the folder's place") / "below")
     assert run(1, HOME=blocked, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked) == "2\n"
+
+
+SOLVE = """
+from dcexp import solve_qp
+from dcexp.qp.families import generate
+
+problem, x0 = generate("signed", 40, 1, seed=1)
+for algorithm in ["projection", "boosted"]:
+    print(solve_qp(problem, algorithm, x0=x0).x.tolist())
+"""
+
+
+def test_fresh_and_cached_kernels_give_the_same_bits(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh = subprocess.check_output([sys.executable, "-c", SOLVE], env=environment)
+    assert list(tmp_path.rglob("*.nbc"))
+    assert subprocess.check_output([sys.executable, "-c", SOLVE], env=environment) == fresh

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dcexp.dc.checks import Array
-from dcexp.dc.jit import kernel, reducing_kernel
+from dcexp.dc.jit import kernel
 from dcexp.dc.vectors import dot
 from dcexp.qp import matrices
 from dcexp.qp.problem import QuadraticProgram
@@ -72,7 +72,7 @@ def _meets_box(slab: Slab) -> bool:
     return max(least, slab.lower) <= min(most, slab.upper)
 
 
-@reducing_kernel
+@kernel
 def _shift(v: Array, mu: float, slab: Slab, z: Array) -> tuple[float, float, float]:
     """Set z = clip(v − μa). Returns aᵀz, how fast that falls with μ, and the size of its terms."""
     lb, ub, a = slab.lb, slab.ub, slab.a
