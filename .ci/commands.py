@@ -81,6 +81,21 @@ def clustering():
     assert near(DCKMeans(4, random_state=0).fit(corners).inertia_, 500)
 
 
+def large_table():
+    """Its long cells are held in a way that some versions of NumPy index wrongly."""
+    import numpy as np
+
+    from dcexp.datasets.tables.read import read_table
+
+    points = np.random.default_rng(0).normal(size=(100_000, 3))
+    rows = [[f"{value:.18e}" for value in point] for point in points.tolist()]
+    rows[99_000][2] = "-"
+    Path("large.csv").write_text("a,b,c\n" + "".join(",".join(row) + "\n" for row in rows))
+    table = read_table("large.csv", ignore=["c"])
+    assert np.array_equal(table.points, points[:, :2])
+    assert [row[2] for row in table.rows()] == [row[2] for row in rows]
+
+
 def extras():
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -95,6 +110,7 @@ if __name__ == "__main__":
     runner()
     quadratic_programs()
     clustering()
+    large_table()
     if find_spec("cvxpy"):
         extras()
     print("The main commands work.")

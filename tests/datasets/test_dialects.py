@@ -224,6 +224,14 @@ def test_rows_of_totals_are_named(read, label):
     assert read(content, skip_rows=["2"])[0] == [[10], [12], [23]]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("header", ["a,b,c\n", ""])
+def test_numbers_whose_sums_overflow_bring_no_warning(write, header):
+    rows = [[(-1) ** (i // 5) * 1.7e308, 1.7e308, -1.7e308] for i in range(30)]
+    content = header + "".join(",".join(map(repr, row)) + "\n" for row in rows)
+    assert read_table(write("huge.csv", content)).points.tolist() == rows
+
+
 def test_arff_with_sparse_rows_quotes_and_weights(write):
     head = "@relation r\n@attribute a real % m\n@attribute s string\n@attribute b real\n@data\n"
     rows = "1, '50% off, it\\'s', 2 % note\n{0 3, 1 \"a}\"}, {0.5}\n5,x,7 {2}\n"

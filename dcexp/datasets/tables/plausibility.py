@@ -57,6 +57,7 @@ def _is_whole(values: Cells) -> bool:
     return bool((values[np.isfinite(values)] % 1 == 0).all())
 
 
+@np.errstate(over="ignore")
 def _counts_up(values: Cells) -> bool:
     return bool(np.isfinite(values).all() and values[0] % 1 == 0 and (np.diff(values) == 1).all())
 
@@ -101,6 +102,7 @@ def _is_total(cell: str) -> bool:
     return len(cell) <= _LONGEST_LABEL and bool(_TOTAL_LABEL.fullmatch(cell.lower()))
 
 
+@np.errstate(all="ignore")  # a sum that overflows is no total
 def _sums_of_all(features: list[Column], used: Mask) -> list[int]:
     """The first or the last row, if it is the sum of at least three others."""
     rows = np.flatnonzero(used)
@@ -111,7 +113,7 @@ def _sums_of_all(features: list[Column], used: Mask) -> list[int]:
         for i in rows[[0, -1]]
         if np.any(features[0].values[i])
         and all(
-            np.allclose(column.values[used].sum(axis=0), 2 * column.values[i], 1e-9, 0)
+            np.allclose(column.values[used].sum(axis=0) / 2, column.values[i], 1e-9, 0)
             for column in features
         )
     ]

@@ -95,7 +95,6 @@ def rounding(rows: QuadraticRows, terms: Array) -> Array:
 
 
 @analysis.remembered
-@analysis.remembered
 def implied_box(problem: Problem) -> tuple[Array, Array]:
     """The whole box, moved in as far as a few passes through the linear rows imply."""
     lb, ub = problem.whole_bounds()
