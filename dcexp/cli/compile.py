@@ -43,7 +43,7 @@ def command() -> None:
 
 
 def _programs() -> Examples:
-    from dcexp import algorithms, solve_qp
+    from dcexp import QuadraticProgram, algorithms, solve_qp
     from dcexp.qp.families import generate
 
     for family in [("signed", 8), ("dense_box", 30), ("tight_simplex", 30), ("sparse_rows", 800)]:
@@ -54,6 +54,9 @@ def _programs() -> Examples:
     problem, _ = generate("dense_box", 30)
     for ub in (1, 2):
         yield partial(solve_qp, problem.replace(lb=0, ub=ub, integrality=True), max_steps=20)
+    pairs = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]
+    assignment = QuadraticProgram(problem.Q[:4, :4], [0] * 4, pairs, 1, 1, 0, 1, integrality=True)
+    yield partial(solve_qp, assignment, max_steps=5)
     yield partial(solve_qp, generate("max_cut", 60)[0], "global", max_steps=1)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dcexp.base.numba.jit import kernel
+from dcexp.base.numba.jit import inline_kernel, kernel
 from dcexp.base.vectors import add_multiple
 from dcexp.model.checks import Array, Indices
 from dcexp.model.matrices import Matrix
@@ -16,6 +16,22 @@ def as_rows(matrix: Matrix) -> Rows:
         return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
     height, width = matrix.shape
     return np.arange(0, height * width + 1, width), np.empty(0, np.int64), matrix.ravel()
+
+
+@inline_kernel
+def entry_of(Q: Rows, i: int, j: int) -> float:
+    """Of a square matrix whose columns are sorted in each row."""
+    starts, columns, values = Q
+    low, high = starts[i], starts[i + 1]
+    if high - low == len(starts) - 1:
+        return values[low + j]
+    while low < high:
+        middle = (low + high) // 2
+        if columns[middle] < j:
+            low = middle + 1
+        else:
+            high = middle
+    return values[low] if low < starts[i + 1] and columns[low] == j else 0.0
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""Coolings by the chains of `chains.py`: their set-up, temperatures and lengths."""
+"""Coolings by `chains` or by `swaps`: their set-up, temperatures and lengths."""
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,7 @@ from dcexp.model.checks import Array
 from dcexp.model.quadratic import Problem
 from dcexp.qp import analysis
 from dcexp.qp.algebra.rows import as_rows
-from dcexp.qp.integer import chains
+from dcexp.qp.integer import chains, swaps
 from dcexp.qp.integer.rows import all_rows, entries, implied_box, is_mixed
 from dcexp.qp.search.annealing import paced
 
@@ -31,7 +32,8 @@ _WORK_PER_CALL = 2_000_000  # between two looks at the clock,
 _WORK_PER_ENTRY = 20  # unless working out the state afresh would take much of the time
 _TIME_SHARE = 0.8  # of what remains, since the continuous part has yet to be solved
 _LARGEST_SIZE = 10.0  # that a variable is taken to have, since a wide bound is seldom reached
-_DENSE_UP_TO = 500  # variables, for which Q is stored in full, so that an entry is found at once
+# Q is stored in full, so that an entry is found at once, up to so many variables or if so full.
+_DENSE_UP_TO, _FULL_SHARE = 500, 0.2
 # What a row may be off by, as a share of its size. A point is checked afresh before it counts.
 _WHOLE_TOLERANCE, _MIXED_TOLERANCE = 1e-13, 1e-9
 
@@ -62,8 +64,9 @@ def _model(problem: Problem) -> chains.Model:
     row_costs = np.bincount(table.rows, costs[table.variables], len(rows))
     limits = np.abs([rows.lower, rows.upper])
     row_sizes = row_slopes / counts.clip(1) + limits.max(0, where=limits < np.inf, initial=0)
+    is_dense = n <= _DENSE_UP_TO or problem.Q.size >= _FULL_SHARE * n * n
     return chains.Model(
-        Q=as_rows(matrices.dense(problem.Q) if n <= _DENSE_UP_TO else problem.Q),
+        Q=as_rows(matrices.dense(problem.Q) if is_dense else problem.Q),
         diagonal=problem.Q.diagonal().copy(),
         lb=lb,
         ub=ub,
@@ -97,6 +100,7 @@ class Annealer:
         self._stream = stream
         self._clock = clock
         self._model = model = _model(problem)
+        self._pairs = swaps.variables_of_pairs(problem)
         self._state = chains.State(
             x=x.clip(model.lb, model.ub),
             gradient=np.empty(problem.n),
@@ -177,7 +181,11 @@ class Annealer:
         state.gradient[:] = problem.gradient(state.x)
         state.slopes[:] = entries(problem).slopes(state.x)
         state.activities[:] = all_rows(problem).values(state.x)
-        least, rises, climbs, logarithms = chains.anneal(
+        anneal = chains.anneal
+        is_kick = model is not self._model  # it holds a variable
+        if self._pairs is not None and not is_kick and (state.activities == model.lower).all():
+            anneal = partial(swaps.anneal, self._pairs)
+        least, rises, climbs, logarithms = anneal(
             model, state, problem.q, self._stream, temperatures, work, least
         )
         if rises:

@@ -19,7 +19,7 @@ from dcexp.base.draws import Stream, below, logistic, uniform
 from dcexp.base.numba.jit import inline_kernel, lean_kernel
 from dcexp.base.vectors import assign, dot
 from dcexp.model.checks import Array, Indices
-from dcexp.qp.algebra.rows import Rows, add_row
+from dcexp.qp.algebra.rows import Rows, add_row, entry_of
 
 LONGEST_CHAIN = 24
 _CANDIDATES = 48  # steps that are compared for one repair
@@ -77,26 +77,11 @@ def _violation(model: Model, r: int, activity: float) -> float:
 
 
 @inline_kernel
-def _entry(Q: Rows, i: int, j: int) -> float:
-    starts, columns, values = Q
-    low, high = starts[i], starts[i + 1]
-    if high - low == len(starts) - 1:
-        return values[low + j]
-    while low < high:
-        middle = (low + high) // 2
-        if columns[middle] < j:
-            low = middle + 1
-        else:
-            high = middle
-    return values[low] if low < starts[i + 1] and columns[low] == j else 0.0
-
-
-@inline_kernel
 def _change_in_f(model: Model, state: State, length: int, j: int, step: float) -> float:
     """From a step that follows a chain of this length. Most are undone, so the gradient waits."""
     slope = state.gradient[j] + 0.5 * step * model.diagonal[j]
     for k in range(length):
-        slope += state.steps[k] * _entry(model.Q, state.variables[k], j)
+        slope += state.steps[k] * entry_of(model.Q, state.variables[k], j)
     return step * slope
 
 
