@@ -10,7 +10,9 @@ order. Three rules make the edges of the range harmless:
 - Underflow loses less than 2⁻¹⁰⁷⁴ in an operation, and every allowance has `TINY` to cover that.
 """
 
+import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -62,7 +64,7 @@ class Ball:
 
     def __init__(self, middle: Any, radius: Any = None) -> None:
         self.middle = middle
-        self.radius = 0.0 * abs(middle) if radius is None else radius
+        self.radius = _entrywise(lambda m: 0.0 * abs(m), middle) if radius is None else radius
         if not (_is_finite(middle) and (radius is None or _is_finite(radius))):
             raise Overflow
 
@@ -73,7 +75,7 @@ class Ball:
     @property
     def size(self) -> Any:
         """An upper bound on each magnitude."""
-        return _lifted(abs(self.middle) + self.radius) * (1 + 2 * EPS)
+        return _lifted(_entrywise(abs, self.middle) + self.radius, 1 + 2 * EPS)
 
     @property
     def low(self) -> Any:
@@ -87,11 +89,12 @@ class Ball:
         return Ball(self.middle[key], self.radius[key])
 
     def __neg__(self) -> "Ball":
-        return Ball(-self.middle, self.radius)
+        return Ball(_entrywise(np.negative, self.middle), self.radius)
 
     def __add__(self, other: "Ball") -> "Ball":
         middle = self.middle + other.middle  # a sum that underflows is exact
-        return Ball(middle, _lifted(self.radius + other.radius + EPS * abs(middle)) * (1 + 4 * EPS))
+        error = _entrywise(lambda m: EPS * abs(m), middle)
+        return Ball(middle, _lifted(self.radius + other.radius + error, 1 + 4 * EPS))
 
     def __sub__(self, other: "Ball") -> "Ball":
         return self + -other
@@ -105,10 +108,11 @@ class Ball:
     def _product(self, other: "Ball", times: Any, terms: int) -> "Ball":
         error = (terms + 4) * EPS
         size = other.size
-        radius = times(_lifted(abs(self.middle)), _lifted(other.radius + error * size))
-        if self.radius.sum() != 0:
+        blur = other.radius + _entrywise(lambda s: error * s, size)
+        radius = times(_lifted(_entrywise(abs, self.middle)), _lifted(blur))
+        if _entries(self.radius).any():
             radius = radius + times(_lifted(self.radius), size)
-        return Ball(times(self.middle, other.middle), radius * (1 + error))
+        return Ball(times(self.middle, other.middle), _entrywise(lambda r: r * (1 + error), radius))
 
 
 def largest_product(factor: Ball, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -120,12 +124,27 @@ def largest_product(factor: Ball, low: np.ndarray, high: np.ndarray) -> np.ndarr
 
 def _is_finite(array: Any) -> bool:
     """Whether the sum is, which no infinity or NaN among the entries allows."""
-    return math.isfinite(np.add.reduce(array.data if sp.issparse(array) else array, None))
+    return math.isfinite(np.add.reduce(_entries(array), None))
 
 
-def _lifted(magnitudes: Any) -> Any:
-    """Magnitudes kept away from underflow, unless they are zero."""
-    return magnitudes + TINY * (magnitudes != 0)
+def _lifted(magnitudes: Any, factor: float = 1.0) -> Any:
+    """Magnitudes kept away from underflow, unless they are zero, and then multiplied."""
+    return _entrywise(lambda m: (m + TINY * (m != 0)) * factor, magnitudes)
+
+
+def _entries(array: Any) -> np.ndarray:
+    return array.data if sp.issparse(array) else np.asarray(array)
+
+
+def _entrywise(function: Callable[[Any], Any], array: Any) -> Any:
+    """For a function that keeps zeros. SciPy's own operators would validate each result, which for
+    a small matrix takes ten times as long as the arithmetic."""
+    if not sp.issparse(array):
+        return function(array)
+    result = copy.copy(array if array.format == "csc" else array.tocsr())
+    result.data = function(result.data)
+    result.indices, result.indptr = result.indices.copy(), result.indptr.copy()  # SciPy sorts them
+    return result
 
 
 def eigenvalues_down(matrix: Ball) -> np.ndarray:

@@ -24,6 +24,9 @@ _SHARE = 0.25  # of the time that remains, for one search
 _LONG_SHARE = 0.1  # likewise, for the long search on a large problem
 _LONG_DESCENTS = 1  # for each variable, so that a generous time limit is not spent on searching
 _SEARCH_SPACING = 4e6  # operations of the nodes, times the square of the searches so far
+_RENEWAL_WORK = 3e8  # of the nodes, before a whole search is made again,
+_RENEWAL_GROWTH = 3  # and the factor to the next one
+_RENEWAL_SHARE = 0.12  # of the time so far, for such a search
 _FOREVER = 1e9  # seconds. Under a time limit, `search` makes a single walk from its start
 
 
@@ -53,6 +56,7 @@ class Incumbent:
         self._settings = settings
         self._clock = clock
         self._searches = 0
+        self._renewal_work = _RENEWAL_WORK
         self._lock = threading.Lock()
 
     @property
@@ -64,6 +68,14 @@ class Incumbent:
     def is_search_due(self) -> bool:
         """Searches from the nodes' points get ever rarer, as they succeed ever less often."""
         return self.work >= _SEARCH_SPACING * self._searches**2
+
+    def renew_if_due(self) -> None:
+        """A whole search, now and then. Single descents from the nodes' points often miss the
+        optimum under integers or quadratic rows, and the tree cannot close without it."""
+        if self.work >= self._renewal_work and self._clock.remaining > 0:
+            self._renewal_work = _RENEWAL_GROWTH * self.work
+            share = _RENEWAL_SHARE * self._clock.elapsed / self._clock.remaining
+            self.search(self.x, None, min(share, _SHARE) if self._clock.limited else 1)
 
     def confine(self, domain: NodeDomain) -> None:
         """Tell `search` that the rows keep x in a box, so that it need not look for rays."""

@@ -49,7 +49,7 @@ class Solution(NamedTuple):
     record: Record
     x: Array | None = None
     errors: Array = np.empty(0)
-    start: Start | None = None
+    start: Any = None  # for the same relaxation at a child
 
 
 class LinearRelaxation:
@@ -270,7 +270,10 @@ class LinearRelaxation:
         sides = 2 * self._factors + 1 + self._is_ceiling
         planes = Products(sides[0], sides[1], of_planes.clip(0) * exists)
         products = [certificates.row_products(domain, of_rows), planes]
-        record = certificates.leaf(x, self._units[:n], products, self._block)
+        # By the node's own widths, a product that is left over costs no more than its range.
+        scales = domain.scales(x)
+        scales[self._block] = self._units[self._block]
+        record = certificates.leaf(x, scales, products, self._block)
         record |= certificates.quadratic_rows(domain, of_quadratic[:-1])
         squares, slots = np.nonzero(of_tangents * self._is_whole[:, None])
         variables: Indices = self._variables[squares]

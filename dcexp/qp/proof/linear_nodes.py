@@ -27,6 +27,7 @@ from dcexp.qp.proof.domain import NodeDomain
 from dcexp.qp.proof.incumbent import Incumbent
 from dcexp.qp.proof.lifting import Lifting
 from dcexp.qp.proof.linear import LinearRelaxation, Solution, Start
+from dcexp.qp.proof.perspective import Perspectives
 from dcexp.qp.proof.presolve import Presolve, propagated
 from dcexp.qp.proof.shaving import shave
 
@@ -39,6 +40,7 @@ _DESCENTS = 8  # of the search when tightening has stalled
 _WORTH_A_ROUND = 0.9  # another follows one that leaves less than this share of the mean width
 _ATTAINED = 0.02  # of its width: a side this near to a relaxation's point is not worth a program
 _MAX_DIVE = 30  # roundings
+_DIVE_SHARE = 0.2  # roundings in all dives, for each node, once there is a feasible point
 _MAX_FAILURES = 3  # in a row down the tree, after which a node is given up
 
 
@@ -57,6 +59,9 @@ def terms_of(domain: NodeDomain) -> int:
     return int(curved // 2 + domain.lengths.sum() + len(domain.quadratic.owners))
 
 
+AnyStart = Start | Perspectives | None  # of the linear relaxation, or of the convex one
+
+
 class Subproblem(NamedTuple):
     domain: NodeDomain
     branch: Branch | None = None
@@ -70,6 +75,7 @@ class LinearNodes:
         self.clock = clock
         self._presolve = presolve
         self._incumbent = incumbent
+        self._dive_credit = float(_MAX_DIVE)  # the roundings that dives may still make
         self._costs = PseudoCosts(presolve.domain.n)
         self._node_work = _NODE_WORK + _TERM_WORK * terms_of(presolve.domain)
         self._set_up()
@@ -80,13 +86,17 @@ class LinearNodes:
     def root(self) -> Subproblem:
         return Subproblem(self._presolve.domain)
 
+    @property
+    def has_perspectives(self) -> bool:
+        """They give most of the semidefinite bound's strength, for a small part of its cost."""
+        return bool(self._convex and self._convex.perspectives)
+
     def _set_up(self) -> None:
         """The relaxations take their scales from the root, and leave out what it has fixed."""
         root = self._presolve.domain
         self._lifting = Lifting(root, self._incumbent.x)
         self._linear = LinearRelaxation(root, self._lifting, self.clock)
-        is_convex = convex.suits(root, self._lifting)
-        self._convex = convex.ConvexRelaxation(root, self._lifting) if is_convex else None
+        self._convex = convex.relaxation(root, self._lifting)
 
     def tighten_root(self, clock: Clock) -> None:
         """Optimisation-based bound tightening, of the variables whose limits shape the planes."""
@@ -141,14 +151,15 @@ class LinearNodes:
             solution = solution._replace(record={})
 
     @np.errstate(all="ignore")
-    def solve(self, node: Subproblem, start: Start | None, monitor: Monitor) -> NodeResult:
+    def solve(self, node: Subproblem, start: AnyStart, monitor: Monitor) -> NodeResult:
         before = self._linear.simplex.work
         result = self._solve(node, start)
         work = self._node_work + self._linear.simplex.work - before
         self._incumbent.work += work
+        self._dive_credit += _DIVE_SHARE
         return result._replace(work=work)
 
-    def _solve(self, node: Subproblem, start: Start | None) -> NodeResult:
+    def _solve(self, node: Subproblem, start: AnyStart) -> NodeResult:
         incumbent = self._incumbent
         domain, passes = propagated(node.domain, _NODE_PASSES)
         if domain.is_empty:
@@ -171,6 +182,8 @@ class LinearNodes:
             incumbent.search(x, 1)
         elif incumbent.is_search_due:
             incumbent.search(self._dive(domain, x, solution.start), 1)
+        if incumbent.problem.extras:
+            incumbent.renew_if_due()
         if bound >= incumbent.cutoff:
             return leaf
         domain, slabs = shave(domain, solution.record, function, incumbent.cutoff)
@@ -196,25 +209,28 @@ class LinearNodes:
         split = {**passes, **slabs, **split_record(j, at)}
         return NodeResult(leaf.bound, leaf.certificate, split, children, solution.start)
 
-    def _solutions(self, domain: NodeDomain, start: Start | None) -> Iterator[Solution]:
+    def _solutions(self, domain: NodeDomain, start: AnyStart) -> Iterator[Solution]:
         """To be tried until one gives a bound. The linear program also shows why a convex one has
         no solution."""
         cutoff = self._incumbent.cutoff
-        attempts = [partial(self._convex.solve, domain)] if self._convex else []
-        attempts.append(partial(self._linear.solve, domain, start, cutoff))
+        perspectives, basis = (None, start) if isinstance(start, Start) else (start, None)
+        attempts = [partial(self._convex.solve, domain, perspectives)] if self._convex else []
+        attempts.append(partial(self._linear.solve, domain, basis, cutoff))
         attempts.append(partial(self._linear.solve, domain, None, cutoff, _TILT))
         for attempt in attempts:
             with suppress(Halt):
                 yield attempt()
         yield Solution({})
 
-    def _dive(self, domain: NodeDomain, x: Array, start: Start | None) -> Array:
+    def _dive(self, domain: NodeDomain, x: Array, start: AnyStart) -> Array:
         """A start for a search. The most nearly whole variable is rounded and the relaxation solved
         again, until all are whole or neither way is feasible."""
-        for _ in range(_MAX_DIVE):
+        may_dive = self._dive_credit > 0 or self._incumbent.value == math.inf
+        for _ in range(_MAX_DIVE if may_dive else 0):
             distances = fractions(domain, x)
             if not distances.any():
                 break
+            self._dive_credit -= 1
             way, j = np.unravel_index(
                 np.where(distances > 0, distances, 1).argmin(), distances.shape
             )

@@ -152,7 +152,7 @@ class MomentCuts:
             )
             factors.append((lattice, z, less_1))
         if len(products):
-            first, second = map(self._sides, descriptions[products, 1:3].T)
+            first, second = (self._sides[sides] for sides in descriptions[products, 1:3].T)
             factors.append((products, first, second))
         if len(quadratic):
             chosen, signs = descriptions[quadratic, 1:3].T
@@ -173,14 +173,20 @@ class MomentCuts:
             cuts += sp.csr_array((values, (owners[pairs], moments)), cuts.shape)
         return cuts
 
-    def _sides(self, sides: Indices) -> sp.csr_array:
-        """Each as a function of the lines."""
+    @cached_property
+    def _sides(self) -> sp.csr_array:
+        """Each as a function of the lines. Those that are infinite are never used.
+
+        One whose variables are all fixed counts as 0. It may be rounding error, and a cut that is
+        inherited with it would get a multiplier as large as that is small.
+        """
         domain = self._domain
-        activities = (sides - 1) // 2
-        signs = np.where(sides % 2, 1.0, -1.0) * (sides > 0)
-        limits = np.where(sides % 2, domain.floors[activities], -domain.ceilings[activities])
-        normals = sp.diags_array(signs) @ sp.csr_array(domain.T)[activities]
-        constants = sp.csr_array(np.where(sides > 0, -limits, 1)[:, None])
+        T = sp.csr_array(domain.T)
+        moves = abs(T) @ ~domain.is_fixed[: domain.n] > 0
+        signs = np.append(0, np.outer(moves, [1.0, -1.0]))
+        limits = np.append(0, np.where(np.isinf(domain.limits), 0, domain.limits).T)
+        normals = sp.diags_array(signs) @ T[(np.arange(len(signs)) - 1) // 2]
+        constants = sp.csr_array(np.append(1, -(signs * limits)[1:])[:, None])
         return sp.hstack([normals, constants], "csr") @ self._embedding
 
     # Separation
@@ -234,7 +240,7 @@ class MomentCuts:
         """The sides without a line, and their partners, each of length 1."""
         left, right = (
             matrices.scaled(forms, matrices.reciprocal(np.sqrt((forms**2).sum(axis=1))))
-            for forms in map(self._sides, (self._others, self._partners))
+            for forms in (self._sides[self._others], self._sides[self._partners])
         )
         return left, right
 

@@ -208,15 +208,21 @@ class SemidefiniteNodes:
             rounds = len(history)
             incumbent.work += round_work
             if best.value < incumbent.cutoff and rounds > 1:
-                if self._has_cuts and incumbent.is_search_due:
-                    incumbent.search(relaxation.moments()[0], 1)
-                elif not self._has_cuts and rounds.bit_count() == 1:
-                    incumbent.search(relaxation.moments()[0], rounds)
+                self._search(relaxation, rounds)
             is_done = best.value >= incumbent.cutoff or self.clock.expired
             may_stall = rounds >= least_rounds
             if is_done or (may_stall and self._has_stalled(history, relaxation, monitor)):
                 return best, rounds * round_work
             relaxation.separate(self.clock)
+
+    def _search(self, relaxation: Relaxation, rounds: int) -> None:
+        incumbent = self._incumbent
+        if self._has_cuts:
+            incumbent.renew_if_due()
+            if incumbent.is_search_due:
+                incumbent.search(relaxation.moments()[0], 1)
+        elif rounds.bit_count() == 1:
+            incumbent.search(relaxation.moments()[0], rounds)
 
     def _has_stalled(self, history: list[float], relaxation: Relaxation, monitor: Monitor) -> bool:
         if history[-1] == -np.inf:

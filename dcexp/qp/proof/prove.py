@@ -194,6 +194,9 @@ class _Prover(ProofState):
         if self.presolve.domain.is_empty:
             self._offer(Bound(math.inf, {}))
             return
+        if linear and linear.has_perspectives:
+            self._race(linear)
+            return
         nodes = SemidefiniteNodes(self.presolve, self.incumbent, self.clock)
         if linear:
             self._race(*([linear] if nodes.obstacle else [linear, nodes]))

@@ -40,6 +40,8 @@ _MEMORY = 10  # of Anderson acceleration, which can diverge where there are `Mom
 # Where there are `MomentCuts`, so many of them name the constant's line that it needs more weight.
 _LINE_WEIGHT = 0.4  # of each other line
 _LEAST_SIZE = 0.03  # of its range, that a continuous side is taken to have
+# Of ‖C‖·√order. For a wider gap single precision will do, but not for Anderson's method.
+_COARSE_GAP = 3e-6
 _NEW_CUTS = 10  # in a round, for each variable
 
 
@@ -81,7 +83,12 @@ class RowsRelaxation(Relaxation):
             C[np.diag_indices(len(C))] -= self._margin
         else:
             self._find_ball(polyhedron)
-        self._start(self._G @ C @ self._G.T, warm, other_sides)
+        cost = self._G @ C @ self._G.T
+        is_coarse = gap > _COARSE_GAP * np.linalg.norm(cost) * len(cost) ** 0.5
+        dtype = np.float32 if is_coarse and other_sides is not None else np.float64
+        self._rounded_G = self._G.astype(dtype)
+        self._eigen = Eigensolver(self._G.shape[1], dtype)
+        self._start(cost, warm, other_sides)
 
     def _solve_equations(self, is_equation: np.ndarray) -> Array:
         """Move the origin onto them, and return a basis of the moves that keep them."""
@@ -175,7 +182,6 @@ class RowsRelaxation(Relaxation):
         ceiling[ends, ends + 1] = ceiling[ends + 1, ends] = 0
         self._least_multipliers = np.where(ceiling == floor, -np.inf, 0)
 
-        self._eigen = Eigensolver(self._G.shape[1])
         self._psd_factor = np.eye(self._G.shape[1])
         start = self._G[:, :1].T * self._nu
         penalty = _PENALTY * (np.linalg.norm(cost) or 1.0) / self._nu**2
@@ -215,7 +221,8 @@ class RowsRelaxation(Relaxation):
         return embedded(constants, variables, lines, factors, len(self._sides))
 
     def _project(self, matrix: Array) -> Array:
-        self._psd_factor = self._eigen.psd_factor(self._G.T @ matrix @ self._G)
+        G = self._rounded_G
+        self._psd_factor = self._eigen.psd_factor(G.T @ matrix.astype(G.dtype, copy=False) @ G)
         lifted = self._psd_factor @ self._G.T
         return lifted.T @ lifted
 
