@@ -19,6 +19,7 @@ from dcexp.qp.result import Settings
 TIME_IS_UP = "the time limit was reached"
 
 _TURN = 1.25  # a turn ends when its tree's work has grown by this factor
+_HANDICAP = 3  # of the dear nodes: with no better bound than the cheap ones, they seldom win
 # Orders of the semidefinite relaxation. Below the first, threads only wait for each other. From the
 # second on, few nodes are solved, and the threads are better spent inside the linear algebra.
 _THREADS_ON_NODES = range(50, 500)
@@ -86,10 +87,11 @@ class Race:
         cutoff = self._incumbent.cutoff
         if not tree.nodes:
             return kind.root_work
+        work = (tree.work + 1) * (_HANDICAP if isinstance(kind, SemidefiniteNodes) else 1)
         if not math.isfinite(cutoff - best_bound):
-            return tree.work
+            return work
         ratio = (cutoff - tree.lowest_open) / (cutoff - best_bound)
-        return (tree.work + 1) * ratio * ratio
+        return work * ratio * ratio
 
     def _threads(self, kind: Nodes) -> tuple[int, int]:
         """Those that solve nodes, and those inside the linear algebra."""
