@@ -12,7 +12,7 @@ import pandas as pd
 
 from dcexp.reporting import measures, statistics
 from dcexp.reporting.statistics import Estimate
-from dcexp.reporting.study import LIMITS, Study, step_units
+from dcexp.reporting.study import Study, step_units
 from dcexp.reporting.table import Table, ratios
 
 _LEAST = {"steps": 1, "time": 1e-9}  # so that a ratio exists
@@ -44,7 +44,7 @@ def table(study: Study) -> Table | None:
     ratio = "Ratio: the geometric mean of its cost over the baseline's"
     ratio += f" [{statistics.CONFIDENCE:.0%} confidence interval]"
     if not runs.done.all():
-        note += " In steps and time, a run that did not converge loses to any that did."
+        note += " In steps and time, an unfinished run loses to any that finished."
         ratio += ", in the rows where both always converge" if "row" in runs else ""
     test = f"p: Wilcoxon's two-sided signed-rank test, with Holm's correction for {tests} tests."
     remarks = [measures.rho_caveat(study, runs), measures.timing_caveat(runs)]
@@ -106,7 +106,7 @@ def _by_team(runs: pd.DataFrame, measure: str, baseline: str) -> Iterator[tuple[
         costs = own[measure].astype(float)
         is_counted = costs.notna().any() and costs[own.done].notna().all()
         if measure == "time" or (is_counted and (step_units(own) == unit).all()):
-            crashed = ~own.done & (~own.status.isin(LIMITS) | costs.isna())
+            crashed = ~own.done & (~own.stopped | costs.isna())
             flags = pd.DataFrame({"unfinished": ~own.done, "crashed": crashed})
             score = np.log(costs.groupby(own.case).sum().clip(lower=_LEAST[measure]))
             yield team, flags.groupby(own.case).any().assign(score=score)

@@ -75,7 +75,7 @@ def _problems_table(study: Study) -> Table:
         "Worst %": "Worst is the largest gap of any seed.",
         "MiB": "MiB is the largest peak of the worker's memory.",
     }
-    if not runs.done.all():
+    if (runs.status != "converged").any():
         shared["legend"]["Verdict"] = "A run that did not converge has its status for a verdict."
     return Table.of(
         study.results.heading,
@@ -188,7 +188,8 @@ def _summary(study: Study) -> Table:
         "Solved": f"Solved: converged to a gap of at most {measures.tolerance(study, runs)}. "
         + measures.gap(study, runs),
         "Local": "Local: certified as a local solution.",
-        "Unfinished": "Unfinished: ended at a limit, or without an answer.",
+        "Unfinished": "Unfinished: ended at a limit, or without an answer."
+        + " A proof with an open gap is unfinished too." * bool((runs.function == "global").any()),
         "Gap %": "Gap %: its mean over all cases.",
         "Time": f"Time: the geometric mean in seconds, shifted by {SHIFT:g}"
         + (
@@ -212,6 +213,8 @@ def _summary(study: Study) -> Table:
             name: limit(share, unfinished[name], not runs.done[is_base].all())
             for name, share in shares.items()
         }
+        if not any(columns["Ratio"].values()):
+            del columns["Ratio"]
     formats: dict[str, Format] = {
         **dict.fromkeys(["Solved", "of", "Local", "Unfinished", "Proved", "Claimed"], "d"),
         **{

@@ -21,7 +21,8 @@ def findings(study: Study) -> list[str]:
 def _of_comparison(study: Study) -> list[str]:
     runs = study.runs
     if len(study.names) == 1 and runs.known.isna().all():
-        return [f"{study.names[0]} converged in {runs.done.sum()} of {len(runs)} runs."]
+        converged = (runs.status == "converged").sum()
+        return [f"{study.names[0]} converged in {converged} of {len(runs)} runs."]
     solved = runs.solved.groupby(runs["name"], sort=False).sum()
     solved = solved.sort_values(ascending=False, kind="stable")
     listed = [f"{name} {count}" for name, count in solved.items()]

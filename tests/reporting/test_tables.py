@@ -155,6 +155,18 @@ def test_the_summary_counts_solved_cases_and_charges_for_failures(stored):
     assert summary.Time[0].center == (pytest.approx((1.01 * 1.01 * 9.01) ** (1 / 3) - 0.01), ">")
 
 
+@pytest.mark.parametrize("ending", [{"bound": -2, "closed": False}, {}])
+def test_a_proof_that_gives_up_early_does_not_look_quick(stored, ending):
+    shared = {"time_limit": 10, "function": "global", "verdict": "local"}
+    proofs = {"x": [shared | ending], "y": [shared | {"time": 5, "bound": -1, "closed": True}]}
+    summary = tables_of(stored("qp", on_family(**proofs)))[-1].parts[""]
+    assert summary[["Solved", "Unfinished"]].to_numpy().tolist() == [[1, 1], [1, 0]]
+    assert [cell.center for cell in summary.Time] == [
+        (pytest.approx(10), ">"),
+        (pytest.approx(5), ""),
+    ]
+
+
 def test_failures_and_poor_answers_never_enter_a_profile(stored):
     ratios = statistics.profile(Study.of(stored("qp", COMPARED)).runs)
     assert (ratios["x"].tolist(), ratios["y"].tolist()) == ([1, np.inf, np.inf], [1, 1, 3])
