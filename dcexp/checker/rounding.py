@@ -59,7 +59,7 @@ class Ball:
     """An array, dense or sparse, whose exact entries are within `radius` of `middle`.
 
     Both are finite. An entry to which only zeros contributed stays exactly zero, so it may meet an
-    infinite bound.
+    infinite bound. A sparse array holds each place at most once.
     """
 
     def __init__(self, middle: Any, radius: Any = None) -> None:

@@ -28,10 +28,10 @@ def split_record(j: int, at: float) -> Record:
     return {"split": np.array([j]), "at": np.array([at])}
 
 
-def fractions(domain: NodeDomain, x: Array) -> Array:
+def fractions(domain: NodeDomain, x: Array, whole: float = _WHOLE) -> Array:
     """For each integer variable that is not whole, its distance down in line 0 and up in line 1."""
     distances = np.array([x - np.floor(x), np.ceil(x) - x])
-    return distances * (domain.integers[: domain.n] & (distances.min(axis=0) > _WHOLE))
+    return distances * (domain.integers[: domain.n] & (distances.min(axis=0) > whole))
 
 
 class Branch(NamedTuple):

@@ -189,6 +189,9 @@ class LinearNodes:
         domain, slabs = shave(domain, solution.record, function, incumbent.cutoff)
         distances = fractions(domain, x)
         errors = solution.errors * ~domain.is_fixed[: domain.n]
+        if not (distances.any() or errors.any()):  # under a big M, even 10⁻⁹ is far from 0
+            x = domain.clip(x)
+            distances = fractions(domain, x, whole=0)
         if distances.any():  # if shaving has fixed the variable, one child is empty
             j = self._costs.best(distances)
             at: float | None = np.floor(x[j]) + 0.5
@@ -199,7 +202,8 @@ class LinearNodes:
             whole = np.where(domain.integers[: domain.n], x.round(), x)
             if (broken := by_broken_rows(node.domain, node.domain.clip(whole))).value == math.inf:
                 return NodeResult(node.domain.cutoff, broken.record)
-            return self._split_blindly(node, node.domain, leaf, {})
+            blind = self._split_blindly(node, node.domain, leaf, {})
+            return blind._replace(warm_start=solution.start)
         children = [
             Subproblem(half, Branch(j, way, distance, bound) if distance else None)
             for way, (half, distance) in enumerate(
@@ -254,6 +258,7 @@ class LinearNodes:
         is_candidate = domain.integers[:n].copy()
         is_candidate[self._lifting.pairs] = True
         shares = domain.widths[:n] / self._presolve.domain.units(x)
+        shares += domain.two_valued[:n]  # these first, since their splits come to an end
         j = int(np.where(is_candidate & ~domain.is_fixed[:n], shares, -1).argmax())
         at = branching_point(domain, j, x)
         if node.failures >= _MAX_FAILURES or not is_candidate[j] or at is None:

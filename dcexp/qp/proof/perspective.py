@@ -20,6 +20,8 @@ from dcexp.qp.proof.certificates import Products
 from dcexp.qp.proof.domain import NodeDomain
 
 _DEFINITE = 1e-6  # the least eigenvalue of Q, at a unit diagonal, from which a D is worth seeking
+_LEAST_SWITCHED = 0.5  # of the variables in Q. With fewer, perspectives do little for the bound
+_LEAST_RATIO = 1e-10  # of a switch's own: the curvature of a smaller one is lost in rounding
 _FAVOUR = 100  # the greatest weight of a variable's share of D, beside the least
 _NEWTON_STEPS = 3
 
@@ -58,11 +60,13 @@ class Perspectives(NamedTuple):
 
     @classmethod
     def first(cls, root: NodeDomain) -> "Perspectives | None":
-        """None if there is no switch, or if Q has no diagonal to spare."""
+        """None if few variables have a switch, or if Q has no diagonal to spare."""
         switches = Switches.of(root)
         curved, Q = _scaled_block(root)
         is_switched = np.isin(curved, switches.x)
-        if not is_switched.any() or (lowest := np.linalg.eigvalsh(Q)[0]) < _DEFINITE:
+        if not is_switched.any() or is_switched.mean() < _LEAST_SWITCHED:
+            return None
+        if (lowest := np.linalg.eigvalsh(Q)[0]) < _DEFINITE:
             return None
         diagonal = np.zeros(root.n)
         diagonal[curved] = lowest / 2 * is_switched * root.Q.diagonal()[curved]
@@ -76,7 +80,7 @@ class Perspectives(NamedTuple):
         """What they add to Q and to q, and the products that the checker subtracts for that."""
         n = domain.n
         sides, x, z, a, b = self.switches
-        r = self.ratios[x] * ((self.ratios[x] * a > 0) & (domain.widths[z] > 0))
+        r = self.ratios[x] * ((self.ratios[x] * a > _LEAST_RATIO * abs(b)) & (domain.widths[z] > 0))
         slopes = self.diagonal[x] * r
         Q = np.zeros((n, n))
         np.add.at(Q, (x, z), -slopes)

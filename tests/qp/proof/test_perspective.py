@@ -41,6 +41,43 @@ def test_the_best_subset_of_a_regression_is_proved(seeds, spread):
         proved(*best_subset(seed, spread=spread))
 
 
+@pytest.mark.parametrize("big", [1e6, 1e7, 1e10])
+def test_a_binary_that_a_big_m_leaves_nearly_whole_is_branched_on(big):
+    gains, unit = np.arange(2.0, 7), np.eye(5)
+    problem = QuadraticProgram(
+        np.diag(np.repeat([1, 0], 5)),
+        np.append(-gains, [0.5] * 5),
+        np.block([[unit, -big * unit], [-unit, -big * unit]]),
+        upper=0,
+        lb=np.repeat([-np.inf, 0], 5),
+        ub=np.repeat([np.inf, 1], 5),
+        integrality=np.repeat([False, True], 5),
+    )
+    proved(problem, (0.5 - gains**2 / 2).sum())
+
+
+@seeds(2, 8)
+def test_a_variable_may_have_two_switches(seeds):
+    """An asset needs both of its own, so seven switches allow three assets."""
+    n = 10
+    on, off, unit = np.ones(n), np.zeros(n), np.eye(n)
+    rows = [[unit, -0.6 * unit, 0 * unit], [unit, 0 * unit, -0.5 * unit], [on, off, off]]
+    A = np.block([*rows, [off, on, on]])
+    limits = [*-np.inf * on, *-np.inf * on, 1, 0], [*off, *off, 1, 7], 0, 1
+    for seed in seeds:
+        random = np.random.default_rng(seed)
+        factors = random.normal(size=(n, 3))
+        risk = 10 * (factors @ factors.T + np.diag(random.uniform(0.2, 2, n)))
+        q = -random.uniform(0, 3, n)
+        parts = (
+            QuadraticProgram(risk[np.ix_(s, s)], q[list(s)], [[1, 1, 1]], 1, 1, 0, 0.5)
+            for s in combinations(range(n), 3)
+        )
+        Q = sp.block_diag([risk, 0 * unit, 0 * unit])
+        problem = QuadraticProgram(Q, [*q, *off, *off], A, *limits, integrality=[*off, *on, *on])
+        proved(problem, min(solve_qp(part).objective for part in parts), max_steps=500)
+
+
 def test_separable_fixed_costs_are_proved_at_the_root(monkeypatch):
     """k of n equal plants share a load of 1 at the cost 1/k + 0.04k, which is least for k = 5."""
     monkeypatch.setattr(prove, "SemidefiniteNodes", None)
@@ -71,7 +108,9 @@ def test_they_are_convex_and_change_f_at_no_feasible_point():
 
 
 @np.errstate(all="ignore")
-def test_a_singular_objective_has_none():
+def test_a_singular_objective_has_none_and_nor_has_one_with_few_switches():
     problem, _ = best_subset(0, n=4)
     singular = problem.replace(Q=sp.block_diag([np.ones((4, 4)), np.zeros((4, 4))]))
     assert Perspectives.first(NodeDomain.root(singular)) is None
+    first = problem.replace(A=problem.A[:1], lower=-np.inf, upper=0)
+    assert Perspectives.first(NodeDomain.root(first)) is None
