@@ -12,7 +12,7 @@ import pandas as pd
 
 from dcexp.reporting import measures, statistics
 from dcexp.reporting.statistics import Estimate
-from dcexp.reporting.study import Study, step_units
+from dcexp.reporting.study import Study, step_units, stopped
 from dcexp.reporting.table import Table, ratios
 
 _LEAST = {"steps": 1, "time": 1e-9}  # so that a ratio exists
@@ -106,7 +106,7 @@ def _by_team(runs: pd.DataFrame, measure: str, baseline: str) -> Iterator[tuple[
         costs = own[measure].astype(float)
         is_counted = costs.notna().any() and costs[own.done].notna().all()
         if measure == "time" or (is_counted and (step_units(own) == unit).all()):
-            crashed = ~own.done & (~own.stopped | costs.isna())
+            crashed = ~own.done & (~stopped(own) | costs.isna())
             flags = pd.DataFrame({"unfinished": ~own.done, "crashed": crashed})
             score = np.log(costs.groupby(own.case).sum().clip(lower=_LEAST[measure]))
             yield team, flags.groupby(own.case).any().assign(score=score)

@@ -1,10 +1,13 @@
 """Tables of proved bounds, and of how far each algorithm ends from them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from dcexp.model.digits import rounded_bound
 from dcexp.reporting.results import Results
+from dcexp.reporting.statistics import limit
 from dcexp.reporting.study import Study
 from dcexp.reporting.table import Format, Table, seconds
 
@@ -97,16 +100,17 @@ def distance_table(study: Study) -> Table:
     )
 
 
-def summary_columns(runs: pd.DataFrame, times: pd.Series) -> dict[str, pd.Series]:
+def summary_columns(runs: pd.DataFrame) -> dict[str, Any]:
     """What the summary adds where bounds are proved."""
     by = runs["name"]
     closed = runs.closed.eq(True)
-    columns = {"Proved": (closed & runs.check_time.notna()).groupby(by).sum()}
+    columns: dict[str, Any] = {"Proved": (closed & runs.check_time.notna()).groupby(by).sum()}
     if (claimed := closed & runs.check_time.isna()).any():
         columns["Claimed"] = claimed.groupby(by).sum()
     checked = runs.check_time.groupby(by).sum(min_count=1)
     share = checked / runs.time.where(runs.check_time.notna()).groupby(by).sum()
-    return columns | {"Longest": times.groupby(by).max(), "Check %": 100 * share}
+    longest = {name: limit(own.time.max(), not own.done.all()) for name, own in runs.groupby(by)}
+    return columns | {"Longest": longest, "Check %": 100 * share}
 
 
 def _keys(results: Results) -> dict[str, str]:

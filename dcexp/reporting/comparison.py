@@ -189,7 +189,8 @@ def _summary(study: Study) -> Table:
         + measures.gap(study, runs),
         "Local": "Local: certified as a local solution.",
         "Unfinished": "Unfinished: ended at a limit, or without an answer."
-        + " A proof with an open gap is unfinished too." * bool((runs.function == "global").any()),
+        + " So is a proof whose bound stayed open, even if its point counts as solved."
+        * bool((runs.function == "global").any()),
         "Gap %": "Gap %: its mean over all cases.",
         "Time": f"Time: the geometric mean in seconds, shifted by {SHIFT:g}"
         + (
@@ -203,7 +204,7 @@ def _summary(study: Study) -> Table:
         "Check %": "Check: the checker's total time over the algorithm's.",
     }
     if bounds.provers(runs).any():
-        columns |= bounds.summary_columns(runs, times)
+        columns |= bounds.summary_columns(runs)
     if bounds.provers(runs).any() or results.kind == "dc":
         del columns["Local"]
     if study.baseline:

@@ -20,6 +20,14 @@ def findings(study: Study) -> list[str]:
 
 def _of_comparison(study: Study) -> list[str]:
     runs = study.runs
+    found = _of_points(study)
+    if len(proofs := runs[runs.function == "global"]):
+        found.append(f"{proofs.closed.eq(True).sum()} of {len(proofs)} proofs closed their gap.")
+    return found
+
+
+def _of_points(study: Study) -> list[str]:
+    runs = study.runs
     if len(study.names) == 1 and runs.known.isna().all():
         converged = (runs.status == "converged").sum()
         return [f"{study.names[0]} converged in {converged} of {len(runs)} runs."]

@@ -250,6 +250,8 @@ class _Plots:
         _logarithmic(axes, "x")
         is_sweep = self.study.results.kind == "rho_sweep"
         solved = "it converged" if is_sweep else "it converged to the best value"
+        if (runs.function == "global").any():
+            solved += ", and for a proof also closed its gap"
         note = f"{runs.case.nunique()} cases. A run solved its case if {solved}."
         note = f"{note} {measures.rho_caveat(self.study, runs)}".strip()
         self._legend(figure, axes, note)

@@ -124,6 +124,7 @@ def profile(runs: pd.DataFrame, cost: str = "time") -> dict[str, Array]:
 
     The ratio is infinite where it did not solve the case, so that failures count.
     """
-    costs = runs[cost].astype(float).clip(lower=1e-9 if cost == "time" else 1).where(runs.solved)
+    costs = runs[cost].astype(float).clip(lower=1e-9 if cost == "time" else 1)
+    costs = costs.where(runs.solved & runs.done)
     ratios = (costs / costs.groupby(runs.case).transform("min")).fillna(np.inf)
     return {str(name): np.sort(own) for name, own in ratios.groupby(runs["name"], sort=False)}

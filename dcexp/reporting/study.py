@@ -20,7 +20,6 @@ from dcexp.reporting import statistics
 from dcexp.reporting.results import Results
 from dcexp.reporting.statistics import Estimate
 
-_LIMITS = ("step_limit", "time_limit")
 _STEP_UNITS = {"search": "descents", "global": "nodes"}
 _STEP_UNITS |= dict.fromkeys(INCREMENTAL, "steps of the last descent")
 
@@ -35,7 +34,6 @@ class Study:
 
     name, team   what its algorithm and its group are called
     done         whether it converged, and for `global` also closed its gap
-    stopped      whether it is not done because of a limit or an open gap, and not of a failure
     value        its objective or sum of squares, if it has a feasible answer
     reference    the published value of its instance, or else the best that any run found
     excess       the value less the reference, as a share of that or of the instance's `floor`
@@ -92,14 +90,14 @@ class Study:
         values, statuses = runs[column].to_numpy(float, na_value=np.nan), runs.status.to_numpy()
         is_cost, is_metric = column in ("steps", "time"), column in self.results.metrics
         done = runs.done.to_numpy(bool) if is_cost else np.isfinite(values)
-        stopped = runs.stopped.to_numpy(bool)
+        is_stopped = stopped(runs).to_numpy(bool)
         maximised = (runs.sense == "max").to_numpy() & (column == "value")
 
         def cell(rows: np.ndarray) -> Cell:
             known = np.isfinite(values[rows])
             if is_metric and not known.all():
                 return f"{known.sum()} of {len(rows)}" if known.any() else None
-            if not done[rows].any() and not (known.any() and stopped[rows].all()):
+            if not done[rows].any() and not (known.any() and is_stopped[rows].all()):
                 return tally(statuses[rows]) if is_cost else None
             if (done[rows] & ~known).any() or (maximised[rows[0]] and not known.all()):
                 return None  # a plug-in that does not count its steps, or a maximum of no answer
@@ -173,6 +171,11 @@ def tally(words: Sequence[str] | np.ndarray | pd.Series) -> str:
     return ", ".join(f"{listed.count(word)} {word}" for word in distinct)
 
 
+def stopped(runs: pd.DataFrame) -> pd.Series:
+    """Which runs are unfinished because of a limit or an open gap, and not of a failure."""
+    return runs.status.isin(["step_limit", "time_limit", "converged"]) & ~runs.done
+
+
 def verdicts(runs: pd.DataFrame) -> pd.Series:
     """A run that did not converge has its status for a verdict."""
     return runs.verdict.where(runs.status == "converged").fillna(runs.status)
@@ -212,7 +215,7 @@ def _scored(runs: pd.DataFrame, kind: str) -> pd.DataFrame:
     converged = runs.status == "converged"
     # The status of `global` is that of its point, but its time is that of a proof.
     is_open = converged & (runs.function == "global") & (runs.closed.eq(False) | runs.bound.isna())
-    runs = runs.assign(done=converged & ~is_open, stopped=runs.status.isin(_LIMITS) | is_open)
+    runs = runs.assign(done=converged & ~is_open)
     if kind == "clustering":
         value, floor = runs.sse, runs.floor.fillna(1e-300)
         instance = [runs.dataset, runs.k]

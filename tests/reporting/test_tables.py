@@ -159,7 +159,10 @@ def test_the_summary_counts_solved_cases_and_charges_for_failures(stored):
 def test_a_proof_that_gives_up_early_does_not_look_quick(stored, ending):
     shared = {"time_limit": 10, "function": "global", "verdict": "local"}
     proofs = {"x": [shared | ending], "y": [shared | {"time": 5, "bound": -1, "closed": True}]}
-    summary = tables_of(stored("qp", on_family(**proofs)))[-1].parts[""]
+    results = stored("qp", on_family(**proofs))
+    summary = tables_of(results)[-1].parts[""]
+    assert [cell.center for cell in summary.Longest] == [(1, ">"), (5, "")]
+    assert statistics.profile(Study.of(results).runs) == {"x": [np.inf], "y": [1]}
     assert summary[["Solved", "Unfinished"]].to_numpy().tolist() == [[1, 1], [1, 0]]
     assert [cell.center for cell in summary.Time] == [
         (pytest.approx(10), ">"),
