@@ -20,6 +20,7 @@ TIME_IS_UP = "the time limit was reached"
 
 _TURN = 1.25  # a turn ends when its tree's work has grown by this factor
 _HANDICAP = 3  # of the dear nodes: with no better bound than the cheap ones, they seldom win
+_WIDEST_RATIO = 4  # of two gaps that counts, so that the tree that is behind is never starved
 # Orders of the semidefinite relaxation. Below the first, threads only wait for each other. From the
 # second on, few nodes are solved, and the threads are better spent inside the linear algebra.
 _THREADS_ON_NODES = range(50, 500)
@@ -90,7 +91,7 @@ class Race:
         work = (tree.work + 1) * (_HANDICAP if isinstance(kind, SemidefiniteNodes) else 1)
         if not math.isfinite(cutoff - best_bound):
             return work
-        ratio = (cutoff - tree.lowest_open) / (cutoff - best_bound)
+        ratio = min((cutoff - tree.lowest_open) / (cutoff - best_bound), _WIDEST_RATIO)
         return work * ratio * ratio
 
     def _threads(self, kind: Nodes) -> tuple[int, int]:
