@@ -16,10 +16,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 EPS = 2.0**-52  # twice the unit roundoff; the spare half pays for rounding the allowances
 TINY = 2.0**-400  # a product of two such numbers is far from underflow
+_DENSE = np.ndarray, np.generic, float  # anything else is sparse; SciPy's own test is slower
 
 
 class Overflow(ArithmeticError):
@@ -110,7 +110,7 @@ class Ball:
         size = other.size
         blur = other.radius + _entrywise(lambda s: error * s, size)
         radius = times(_lifted(_entrywise(abs, self.middle)), _lifted(blur))
-        if _entries(self.radius).any():
+        if np.count_nonzero(_entries(self.radius)):
             radius = radius + times(_lifted(self.radius), size)
         return Ball(times(self.middle, other.middle), _entrywise(lambda r: r * (1 + error), radius))
 
@@ -132,14 +132,14 @@ def _lifted(magnitudes: Any, factor: float = 1.0) -> Any:
     return _entrywise(lambda m: (m + TINY * (m != 0)) * factor, magnitudes)
 
 
-def _entries(array: Any) -> np.ndarray:
-    return array.data if sp.issparse(array) else np.asarray(array)
+def _entries(array: Any) -> Any:
+    return array if isinstance(array, _DENSE) else array.data
 
 
 def _entrywise(function: Callable[[Any], Any], array: Any) -> Any:
     """For a function that keeps zeros. SciPy's own operators would validate each result, which for
     a small matrix takes ten times as long as the arithmetic."""
-    if not sp.issparse(array):
+    if isinstance(array, _DENSE):
         return function(array)
     result = copy.copy(array if array.format == "csc" else array.tocsr())
     result.data = function(result.data)
